@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: book html test check lint notebooks bench
+
+book: $(INSTALLED)  ## execute the notebooks that changed and write _build/html
+	$(BIN)/trialbook build
+
+html: $(INSTALLED)  ## write _build/html from the stored outputs
+	$(BIN)/trialbook build --no-execute
+
+test: lint  ## everything: ruff, mypy, pytest and nbval
+	$(BIN)/pytest
+	$(BIN)/pytest --nbval --nbval-current-env book
+
+check: lint  ## the quick part of `make test`
+	$(BIN)/pytest -m "not slow"
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(INSTALLED)  ## store fresh outputs, in all notebooks or in ONLY=goldilocks/binary
+	$(BIN)/python tools/refresh_notebooks.py $(ONLY)
+
+bench: $(INSTALLED)  ## measure the speed targets
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(INSTALLED): requirements.txt pyproject.toml
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
+	touch $@

@@ -1,0 +1,160 @@
+"""Checks on users' values. Each error names the parameter, the value and what is allowed."""
+
+import itertools
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+
+T = TypeVar("T")
+
+MAX_LIST = 1_000_000
+
+
+class InputError(ValueError):
+    """A parameter or a file holds a value that cannot be used."""
+
+
+class UnreachableTargetError(InputError):
+    """No design meets the target of a calibration; the message says what can be reached."""
+
+
+class DesignWarning(UserWarning):
+    """The input is usable, but the result may not mean what the user expects."""
+
+
+def refuse(name: str, value: object, allowed: str) -> NoReturn:
+    plain = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    shown = reprlib.Repr()
+    shown.maxlist = shown.maxtuple = 12
+    shown.maxstring = shown.maxother = 80
+    raise InputError(f"{name} is {' '.join(shown.repr(plain).split())}, but must be {allowed}")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range | pd.Series | pd.Index) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """A finite number between `low` and `high`, which are allowed only if `closed`."""
+    if is_number(value) and abs(value) < 1e100:
+        inside = low <= value <= high if closed else low < value < high
+        if inside:
+            return float(value)
+    above, below = ("at least", "at most") if closed else ("above", "below")
+    limits = [f"{word} {x:g}" for word, x in ((above, low), (below, high)) if math.isfinite(x)]
+    allowed = f"a number {' and '.join(limits)}" if limits else "a finite number"
+    if low >= 0 and high <= 1 and is_number(value) and 1 < value <= 100:
+        allowed += f" (write {value:g}% as {value / 100:g})"
+    refuse(name, value, allowed)
+
+
+def positive(name: str, value: Any) -> float:
+    return number(name, value, 0)
+
+
+def probability(name: str, value: Any) -> float:
+    """A number from 0 to 1."""
+    return number(name, value, 0, 1, closed=True)
+
+
+def fraction(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1."""
+    return number(name, value, 0, 1)
+
+
+def alpha(value: Any) -> float:
+    return number("alpha", value, 1e-10, 0.5)
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    if is_number(value) and low <= value <= high and value == int(value):
+        return int(value)
+    refuse(name, value, f"a whole number from {low:,} to {high:,}")
+
+
+def seed(value: Any) -> int:
+    return integer("seed", value, 0, 2**63 - 1)
+
+
+def flag(name: str, value: Any) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    refuse(name, value, "True or False")
+
+
+def choice(name: str, value: Any, options: Sequence[T]) -> T:
+    if (value is None or isinstance(value, str)) and value in options:
+        return options[options.index(value)]
+    refuse(name, value, "one of " + ", ".join(map(repr, options)))
+
+
+def optional(check: Callable[[str, Any], T]) -> Callable[[str, Any], T | None]:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def list_of(
+    name: str, values: Any, check: Callable[[str, Any], T], most: int = MAX_LIST
+) -> tuple[T, ...]:
+    if not is_list(values) or len(values) > most:
+        refuse(name, values, f"a list of at most {most:,} values")
+    return tuple(check(f"an entry of {name}", value) for value in values)
+
+
+def one_or_more(
+    name: str, values: Any, check: Callable[[str, Any], T], most: int = MAX_LIST
+) -> tuple[T, ...]:
+    """A scenario argument: one value or a list of them."""
+    if not is_list(values):
+        return (check(name, values),)
+    if len(values) == 0:
+        refuse(name, values, "a value or a list with at least one value")
+    return list_of(name, values, check, most)
+
+
+def increasing(name: str, values: Any, check: Callable[[str, Any], Any], most: int) -> tuple:
+    checked = list_of(name, values, check, most)
+    if any(later <= earlier for earlier, later in itertools.pairwise(checked)):
+        refuse(name, values, "in increasing order, with no value repeated")
+    return checked
+
+
+def per_look(name: str, values: Any, check: Callable[[str, Any], T], n_looks: int) -> tuple[T, ...]:
+    """One value for every look, or a list with a value for each."""
+    if not is_list(values):
+        return (check(name, values),) * n_looks
+    if len(values) != n_looks:
+        refuse(name, values, f"one value, or a list with one for each of the {n_looks} look(s)")
+    return list_of(name, values, check)
+
+
+def unused(name: str, value: Any, condition: str, default: Any = None) -> None:
+    """Refuse a setting that would have no effect."""
+    if is_list(value) or value != default:
+        refuse(name, value, f"{default!r} {condition}")
+
+
+def store(instance: object, **checked: object) -> None:
+    """Keep checked values on a frozen dataclass."""
+    for name, value in checked.items():
+        object.__setattr__(instance, name, value)
+
+
+def estimates(name: str, values: Any) -> np.ndarray:
+    """Rows of [estimate, standard error]."""
+    rows = list_of(name, values, lambda label, row: list_of(label, row, number), most=1000)
+    if not rows or any(len(row) != 2 or row[1] <= 0 for row in rows):
+        refuse(name, values, "a list of [estimate, standard error] with positive standard errors")
+    return np.array(rows)
