@@ -1,0 +1,1 @@
+"""Speed targets, measured on this machine by `make bench`."""

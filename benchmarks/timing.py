@@ -1,0 +1,42 @@
+"""What every benchmark reports, and how it is timed."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    task: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def seconds(task: Callable[[], object], repeats: int = 5, warm_up: bool = True) -> float:
+    """The median wall time. The warm-up run keeps compilation and imports out of it."""
+    if warm_up:
+        task()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        task()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def duration(value: float) -> str:
+    for unit, size in (("s", 1.0), ("ms", 1e-3)):
+        if value >= size:
+            return f"{value / size:.3g} {unit}"
+    return f"{value / 1e-6:.3g} µs"
+
+
+def timed(task: str, value: float, limit: float | None = None) -> Row:
+    if limit is None:
+        return Row(task, duration(value))
+    return Row(task, duration(value), f"≤ {duration(limit)}", value <= limit)
+
+
+def error(task: str, value: float, limit: float) -> Row:
+    return Row(task, f"{value:.0e}", f"< {limit:.0e}", value < limit)

@@ -1,0 +1,45 @@
+"""What a `SequentialDesign` returns."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from helpers._result import Result, shown
+
+
+@dataclass(frozen=True)
+class ProbabilityOfSuccess(Result):
+    """Probabilities averaged over the design prior.
+
+    `pos_post` and `p_continue` refer to "continue" at *every* interim look; `by_look` has a row
+    for each look. The `_se` fields are None unless the prior is given by draws. They treat the
+    draws as independent, so thin a Markov chain first.
+    """
+
+    pos: float = shown("Probability of success (PoS)")
+    pos_post: float = shown("PoS after “continue” at every look")
+    p_stop_efficacy: float = shown("Stops early for efficacy")
+    p_stop_futility: float = shown("Stops early for futility")
+    p_continue: float = shown("Reaches the final analysis")
+    max_pos: float = shown("Maximum PoS (no futility rule)")
+    by_look: pd.DataFrame = field(repr=False, compare=False, kw_only=True)
+    pos_se: float | None = shown("Monte Carlo error of PoS", default=None)
+    pos_post_se: float | None = shown("Monte Carlo error of PoS after “continue”", default=None)
+    p_stop_efficacy_se: float | None = None
+    p_stop_futility_se: float | None = None
+    p_continue_se: float | None = None
+
+
+@dataclass(frozen=True)
+class SequentialAnalysis(Result):
+    """One unblinded analysis.
+
+    `decision` is "efficacy", "futility" or "continue" at an interim look, and "success" or
+    "failure" at the final analysis. Under "futility" the two probabilities describe a trial that
+    goes on regardless. Both allow for the rules of any later looks.
+    """
+
+    z: float = shown("z-statistic")
+    conditional_power: float = shown("Chance of success if the estimate is the truth")
+    pos: float | None = shown("PoS given the estimate")
+    decision: str = shown("Decision")

@@ -1,0 +1,252 @@
+"""A trial's stopping rules: checked, and turned into bounds on the score scale."""
+
+import functools
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from helpers import checks as check
+from helpers.boundaries import SPENDING, Plan, alpha_spent, efficacy_z, spent_by
+from helpers.success._averaging import MAX_DRIFT, Scale
+from helpers.success._endpoints import Endpoint
+
+MAX_LOOKS = 50
+MIN_GAP = 0.001
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The fields of a `SequentialDesign`, which documents them."""
+
+    endpoint: Endpoint
+    looks: Sequence[float] = ()
+    _: KW_ONLY
+    alpha: float = 0.025
+    spending: str | None = None
+    gamma: float | None = None
+    efficacy_looks: Sequence[bool] | None = None
+    efficacy: Sequence[float | None] | None = None
+    efficacy_scale: str = "z"
+    futility: Sequence[float | None] | float | None = None
+    futility_scale: str = "effect"
+    conditional_power_effect: float | None = None
+    overrule: Sequence[float] | float = 0.0
+    lower_is_better: bool = False
+    margin: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.endpoint, Endpoint):
+            check.refuse(
+                "endpoint", self.endpoint, "set by for_means, for_proportions or for_survival"
+            )
+        looks = check.increasing("looks", self.looks, check.fraction, MAX_LOOKS)
+        if np.diff((0, *looks, 1)).min() < MIN_GAP - 1e-12:
+            check.refuse(
+                "looks", self.looks, f"at least {MIN_GAP} from each other and from 0 and 1"
+            )
+        check.store(
+            self,
+            looks=looks,
+            alpha=check.alpha(self.alpha),
+            lower_is_better=check.flag("lower_is_better", self.lower_is_better),
+            margin=check.number("margin", self.margin, 0, closed=True),
+        )
+        self._check_possible("the null effect that margin sets", self.null)
+        self._check_efficacy()
+        self._check_futility()
+
+    def _check_efficacy(self) -> None:
+        check.choice("spending", self.spending, (*SPENDING, None))
+        check.choice("efficacy_scale", self.efficacy_scale, ("z", "effect"))
+        if self.spending == "hwang-shih-decani":
+            check.store(self, gamma=check.number("gamma", self.gamma, -40, 20, closed=True))
+        else:
+            check.unused("gamma", self.gamma, "unless spending is 'hwang-shih-decani'")
+        if self.spending is None:
+            check.unused("efficacy_looks", self.efficacy_looks, "when spending is None")
+        else:
+            check.unused("efficacy", self.efficacy, "unless spending is None")
+        if self.efficacy_looks is not None:
+            tested = check.per_look(
+                "efficacy_looks", self.efficacy_looks, check.flag, len(self.looks)
+            )
+            check.store(self, efficacy_looks=tested)
+        if self.efficacy is None:
+            check.unused("efficacy_scale", self.efficacy_scale, "when efficacy is None", "z")
+            return
+        if not check.is_list(self.efficacy) or len(self.efficacy) != len(self._times):
+            allowed = f"a list of {len(self._times)} bounds: one for each look, then the final one"
+            check.refuse("efficacy", self.efficacy, allowed)
+        check.store(
+            self, efficacy=check.list_of("efficacy", self.efficacy, check.optional(check.number))
+        )
+        spent = alpha_spent(self._times, self._efficacy_z)[-1]
+        if spent > 1.005 * self.alpha:  # bounds rounded to two decimals may overspend this much
+            message = f"the efficacy bounds give a type I error of {spent:.4f}, above alpha = {self.alpha:g}"
+            warnings.warn(message, check.DesignWarning, stacklevel=2)
+
+    def _check_futility(self) -> None:
+        n_looks = len(self.looks)
+        check.choice("futility_scale", self.futility_scale, ("effect", "z", "conditional-power"))
+        if self.futility_scale != "conditional-power":
+            condition = "unless futility_scale is 'conditional-power'"
+            check.unused("conditional_power_effect", self.conditional_power_effect, condition)
+        elif self.conditional_power_effect is not None:
+            check.number("conditional_power_effect", self.conditional_power_effect)
+        if not n_looks and not check.is_list(self.futility):
+            check.unused("futility", self.futility, "when there are no looks")
+        # Single values stay single, so that `dataclasses.replace` can change the number of looks.
+        for name, each in (
+            ("futility", self._check_futility_value),
+            ("overrule", check.probability),
+        ):
+            value = getattr(self, name)
+            if check.is_list(value):
+                check.store(self, **{name: check.per_look(name, value, each, n_looks)})
+            else:
+                check.store(self, **{name: each(name, value)})
+        for look, lower in enumerate(self._plan.lower[:-1]):
+            self._check_futility_scores(
+                look, self._each_look(self.futility)[look], np.array([lower])
+            )
+
+    def _check_futility_value(self, name: str, value: Any) -> float | None:
+        if value is None:
+            return None
+        if self.futility_scale == "conditional-power":
+            return check.fraction(name, value)
+        never = math.inf if self.lower_is_better and self.futility_scale == "effect" else -math.inf
+        return None if check.is_number(value) and value == never else check.number(name, value)
+
+    def _check_futility_scores(self, look: int, given: Any, scores: np.ndarray) -> None:
+        upper, time = self._plan.upper[look], self._times[look]
+        if np.any(scores >= upper):
+            bound = f"{self.efficacy_bounds[look]:.4g} as an effect, {upper / time**0.5:.4g} as z"
+            allowed = f"less favourable than the efficacy bound at look {look + 1} ({bound})"
+            check.refuse("futility", given, allowed)
+        if np.any(np.isfinite(scores) & (np.abs(scores) > MAX_DRIFT * time)):
+            check.refuse(
+                "futility", given, f"within {MAX_DRIFT:g} standard errors of the null, or None"
+            )
+
+    def _check_possible(self, name: str, effect: Any) -> float:
+        return check.number(name, effect, *self.endpoint.possible_effects, closed=True)
+
+    def _each_look(self, value: Any) -> tuple:
+        return value if isinstance(value, tuple) else (value,) * len(self.looks)
+
+    @property
+    def null(self) -> float:
+        """The effect on the boundary of the null hypothesis: zero, or worse by the margin."""
+        return self.margin if self.lower_is_better else 0.0 - self.margin
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of the estimated effect at the final analysis."""
+        return self.endpoint.standard_error
+
+    @property
+    def max_n(self) -> int:
+        """Patients in both arms together, or events, at the final analysis."""
+        return self.endpoint.max_n
+
+    @property
+    def efficacy_bounds(self) -> np.ndarray:
+        """On the effect scale, one for each look and the final analysis last; infinite if none."""
+        return self._scale.effect(np.array(self._plan.upper) / self._times)
+
+    @property
+    def futility_bounds(self) -> np.ndarray:
+        """On the effect scale, one for each interim look; infinite if none."""
+        return self._scale.effect(np.array(self._plan.lower) / self._times)[:-1]
+
+    def boundaries(self) -> pd.DataFrame:
+        """A row for each analysis: its size, its bounds on both scales and the alpha spent so far."""
+        times = np.array(self._times)
+        return pd.DataFrame(
+            {
+                "look": np.arange(1, times.size + 1),
+                "information": times,
+                "n": times * self.max_n,
+                "futility": np.append(self.futility_bounds, self.efficacy_bounds[-1]),
+                "efficacy": self.efficacy_bounds,
+                "futility_z": self._plan.lower / np.sqrt(times),
+                "efficacy_z": self._efficacy_z,
+                "alpha_spent": alpha_spent(self._times, self._efficacy_z),
+            }
+        )
+
+    @property
+    def _times(self) -> tuple[float, ...]:
+        return (*self.looks, 1.0)
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale(
+            self.null, -self.standard_error if self.lower_is_better else self.standard_error
+        )
+
+    @functools.cached_property
+    def _efficacy_z(self) -> tuple[float, ...]:
+        if self.efficacy is not None:
+            return self._own_efficacy_z(self.efficacy)
+        spent = np.zeros(len(self.looks))
+        if self.spending is not None:
+            spent = spent_by(self.spending, self.alpha, np.array(self.looks), self.gamma)
+        if self.efficacy_looks is not None:  # what a look does not spend is left for the next
+            spent = np.maximum.accumulate(spent * self.efficacy_looks)
+        return efficacy_z(self._times, (*spent, self.alpha))
+
+    def _own_efficacy_z(self, given: Sequence[float | None]) -> tuple[float, ...]:
+        z_bounds = []
+        for bound, time in zip(given, self._times, strict=True):
+            if bound is not None and self.efficacy_scale == "effect":
+                bound = float(self._scale.drift(bound)) * time**0.5
+            if bound is not None and not 0 < bound < 37:
+                check.refuse("efficacy", given, "bounds that lie between 0 and 37 on the z scale")
+            z_bounds.append(math.inf if bound is None else bound)
+        if given[-1] is None:
+            spent = alpha_spent(self._times, tuple(z_bounds))[:-1]
+            if np.any(spent >= self.alpha):
+                allowed = f"interim bounds that spend less than alpha = {self.alpha:g}, not {spent[-1]:.4g}"
+                check.refuse("efficacy", given, allowed)
+            z_bounds[-1] = efficacy_z(self._times, (*spent, self.alpha))[-1]
+        return tuple(z_bounds)
+
+    def _futility_line(self, look: int) -> tuple[float, float]:
+        """The score at `look` is intercept + slope * bound, or its probit for conditional power."""
+        time, final_z = self._times[look], self._efficacy_z[-1]
+        if self.futility_scale == "z":
+            return 0.0, time**0.5
+        if self.futility_scale == "effect":
+            return -self.null * time / self._scale.unit, time / self._scale.unit
+        if self.conditional_power_effect is None:
+            return time * final_z, time * (1 - time) ** 0.5
+        drift = float(self._scale.drift(self.conditional_power_effect))
+        return final_z - drift * (1 - time), (1 - time) ** 0.5
+
+    def _futility_score(self, look: int, bound: Any) -> Any:
+        intercept, slope = self._futility_line(look)
+        is_probability = self.futility_scale == "conditional-power"
+        return intercept + slope * (special.ndtri(bound) if is_probability else bound)
+
+    def _futility_value(self, look: int, score: float) -> float:
+        intercept, slope = self._futility_line(look)
+        value = (score - intercept) / slope
+        return float(special.ndtr(value)) if self.futility_scale == "conditional-power" else value
+
+    @functools.cached_property
+    def _plan(self) -> Plan:
+        upper = tuple(z * time**0.5 for z, time in zip(self._efficacy_z, self._times, strict=True))
+        lower = tuple(
+            -math.inf if bound is None else float(self._futility_score(look, bound))
+            for look, bound in enumerate(self._each_look(self.futility))
+        )
+        overrule = (*self._each_look(self.overrule), 0.0)
+        return Plan(self._times, (*lower, upper[-1]), upper, overrule)
