@@ -1,0 +1,31 @@
+title: Bayesian Adaptive Trial Design
+author: The trialbook authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", "_build", "**/.ipynb_checkpoints"]
+
+# `trialbook build` executes the notebooks, because its cache also follows `helpers`.
+execute:
+  execute_notebooks: "off"
+  stderr_output: error
+
+bibtex_bibfiles: [book/reference/references.bib]
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+launch_buttons:
+  notebook_interface: jupyterlab
+  binderhub_url: ""
+  colab_url: ""
+
+sphinx:
+  extra_extensions: [sphinx-mathjax-offline]
+  config:
+    bibtex_reference_style: author_year
+    html_static_path: [book/_static]
+    html_css_files: [trialbook.css]
+    myst_heading_anchors: 3
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: "Show code"
+    nb_code_prompt_hide: "Hide code"

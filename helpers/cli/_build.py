@@ -1,0 +1,83 @@
+"""`trialbook build`: executes what changed, then renders a copy of the book with Jupyter Book."""
+
+import hashlib
+import importlib.util
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable
+from importlib import metadata
+from pathlib import Path
+
+import nbformat
+
+from helpers import InputError
+from helpers.cli._execute import RunError, execute
+from helpers.cli._notebooks import PACKAGE, ROOT, notebooks
+
+
+def _digest(paths: Iterable[Path], salt: str) -> str:
+    digest = hashlib.sha256(salt.encode())
+    for path in sorted(filter(Path.is_file, paths)):
+        digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def code_digest() -> str:
+    """Changes when `helpers`, its data or any installed package does."""
+    versions = sorted(f"{package.name} {package.version}" for package in metadata.distributions())
+    sources = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.csv"), *(ROOT / "book").rglob("*.csv")]
+    return _digest(sources, str(sorted(set(versions))))
+
+
+def _execute_all(source: Path, cache: Path, code: str) -> None:
+    cache.mkdir(exist_ok=True)
+    stale = set(cache.iterdir())
+    for count, (name, path) in enumerate(notebooks().items(), 1):
+        cached = cache / f"{_digest([path], code)}.ipynb"
+        stale.discard(cached)
+        state = "cached" if cached.exists() else "executing"
+        print(f"[{count}/{len(notebooks())}] {name}: {state}", file=sys.stderr, flush=True)
+        staged = source / "book" / f"{name}.ipynb"
+        if cached.exists():
+            shutil.copyfile(cached, staged)
+        else:
+            nbformat.write(execute(name), staged)
+            shutil.copyfile(staged, cache / "partial").replace(cached)
+    for path in stale:
+        path.unlink(missing_ok=True)
+
+
+def build(folder: Path, run_notebooks: bool) -> Path:
+    """Write the book to `folder`/html, with warnings as errors, and return its front page."""
+    if importlib.util.find_spec("jupyter_book") is None:
+        raise RunError("building needs the 'book' extra: python -m pip install \"jupyter-book<2\"")
+    work, site = folder / ".trialbook", folder / "html"
+    stamp = site / ".trialbook-digest"
+    if site.exists() and not stamp.exists():
+        raise InputError(f"{site} exists and is not an earlier build; choose another folder")
+    source, code = work / "source", code_digest()
+    shutil.rmtree(source, ignore_errors=True)
+    skipped = shutil.ignore_patterns(".*", "__pycache__")
+    shutil.copytree(ROOT / "book", source / "book", ignore=skipped, copy_function=shutil.copyfile)
+    for name in ("_config.yml", "_toc.yml"):
+        shutil.copyfile(ROOT / name, source / name)
+    if run_notebooks:
+        _execute_all(source, work / "executed", code)
+
+    digest = _digest(source.rglob("*"), code)
+    if not stamp.exists() or stamp.read_text() != digest:
+        print("Rendering the pages", file=sys.stderr, flush=True)
+        jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+        options = ["--warningiserror", "--keep-going", "--nitpick", "--quiet"]
+        done = subprocess.run(
+            [*jupyter_book, "build", source, *options], capture_output=True, text=True
+        )
+        if done.returncode:
+            print(done.stdout, done.stderr, sep="\n", file=sys.stderr)
+            raise RunError("Jupyter Book reported the problems above")
+        rendered = source / "_build" / "html"
+        (rendered / stamp.name).write_text(digest)
+        shutil.rmtree(site, ignore_errors=True)
+        rendered.rename(site)
+    return site / "index.html"

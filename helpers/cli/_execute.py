@@ -1,0 +1,74 @@
+"""Runs a notebook through papermill, in a kernel of this very Python."""
+
+import logging
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import nbformat
+import papermill
+from ipykernel.kernelspec import write_kernel_spec
+from nbclient.exceptions import DeadKernelError
+
+from helpers import InputError
+from helpers.cli import _notebooks as notebooks
+
+_KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_INPUT_ERRORS = ("InputError", "UnreachableTargetError")
+
+
+class RunError(RuntimeError):
+    """A run or a build failed for a reason other than a refused value."""
+
+
+def tags(cell: Any) -> list[str]:
+    return cell.metadata.get("tags", [])
+
+
+def execute(name: str, parameters: dict[str, Any] | None = None) -> Any:
+    """The executed notebook. With `parameters` it is a report, and leaves out "book-only" cells."""
+    notebook = nbformat.read(notebooks.notebooks()[name], as_version=4)
+    if parameters is not None:
+        notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    # In a log, wait long enough that a refused value is the only line.
+    progress = {"desc": name, "leave": False} | ({} if sys.stderr.isatty() else {"delay": 8})
+    with tempfile.TemporaryDirectory() as folder:
+        # A user's own "python3" kernel may belong to another environment.
+        kernel = Path(folder, "kernels", "python3")
+        write_kernel_spec(kernel, extra_arguments=["--IPKernelApp.log_level=CRITICAL"])
+        try:
+            with mock.patch.dict(os.environ, JUPYTER_PATH=folder):
+                notebook = papermill.execute_notebook(
+                    notebook,
+                    None,
+                    parameters,
+                    kernel_name="python3",
+                    progress_bar=progress,
+                )
+        except papermill.PapermillExecutionError as error:
+            if error.ename in _INPUT_ERRORS:
+                raise InputError(error.evalue) from None
+            message = f"{name} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
+            raise RunError(message) from None
+        except (DeadKernelError, AssertionError):
+            # nbclient answers Ctrl-C by shutting the kernel down, so the two look alike here.
+            raise RunError(f"{name} was interrupted, or its kernel died") from None
+    return _tidy(notebook)
+
+
+def _tidy(notebook: Any) -> Any:
+    """Drop timings and paths, and put each figure's alt text where Jupyter Book looks for it."""
+    notebook.metadata = nbformat.from_dict(
+        {"kernelspec": _KERNEL, "language_info": {"name": "python", "pygments_lexer": "ipython3"}}
+    )
+    for cell in notebook.cells:
+        for key in ("papermill", "execution", *(() if tags(cell) else ("tags",))):
+            cell.metadata.pop(key, None)
+        for output in cell.get("outputs", []):
+            if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
+    return notebook

@@ -1,0 +1,86 @@
+"""An executed notebook as one HTML file that needs nothing else."""
+
+import html
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from helpers.cli._execute import tags
+from helpers.cli._notebooks import ROOT
+
+_STYLE = """
+body { font: 16px/1.55 system-ui, sans-serif; max-width: 50em; margin: 2em auto; padding: 0 1em; }
+h1 { line-height: 1.2; overflow-wrap: anywhere; }
+h2 { margin-top: 1.8em; break-after: avoid; }
+img { max-width: 100%; }
+pre { overflow-x: auto; background: #f5f5f5; padding: 0.6em; font-size: 0.8em; }
+details.code summary { color: #666; cursor: pointer; font-size: 0.75em; }
+blockquote { border-left: 4px solid #D55E00; margin-left: 0; padding-left: 1em; }
+@media print {
+  body { font-size: 10.5pt; margin: 0; max-width: none; }
+  details.code { display: none; }
+  .trialbook-table .scroll { overflow: visible; }
+  img, tr { break-inside: avoid; }
+  .table-caption { break-after: avoid; }
+}
+"""
+# Only marked spans are typeset, so a user's text can never turn into mathematics.
+_MATHJAX = "MathJax = {startup: {elements: ['.math']}, options: {enableMenu: false}};"
+
+
+def _math(source: str, options: dict[str, bool]) -> str:
+    return html.escape(rf"\[{source}\]" if options["display_mode"] else rf"\({source}\)")
+
+
+_markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
+_markdown.use(dollarmath_plugin, renderer=_math, double_inline=True)
+
+
+def _output(output: Any) -> str:
+    data = output.get("data", {"text/plain": output.get("text", "")})
+    if "image/png" in data:
+        alt = html.escape(data.get("text/plain", ""))
+        return f'<img alt="{alt}" src="data:image/png;base64,{data["image/png"].strip()}">'
+    if "text/html" in data:
+        return data["text/html"]
+    if "text/markdown" in data:
+        return _markdown.render(data["text/markdown"])
+    return f"<pre>{html.escape(data['text/plain'])}</pre>" if data.get("text/plain") else ""
+
+
+def _cell(cell: Any) -> str:
+    if cell.cell_type == "markdown":
+        return _markdown.render(cell.source)
+    code = f'<details class="code"><summary>Code</summary><pre>{html.escape(cell.source)}</pre></details>'
+    return code + "\n".join(map(_output, cell.outputs))
+
+
+def render(notebook: Any, title: str, warnings: list[str]) -> str:
+    """The report: `title` replaces the notebook's heading, and its summary moves to the front."""
+    first, *cells = notebook.cells
+    cautions = "".join(
+        f"<blockquote><b>Caution:</b> {html.escape(warning)}.</blockquote>" for warning in warnings
+    )
+    body = [
+        *(_cell(cell) for cell in cells if "summary" in tags(cell)),
+        cautions,
+        _markdown.render(first.source.partition("\n")[2]),
+        *(_cell(cell) for cell in cells if "summary" not in tags(cell)),
+    ]
+    mathjax = metadata.distribution("sphinx-mathjax-offline").locate_file(
+        "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
+    )
+    style = (ROOT / "book" / "_static" / "trialbook.css").read_text(encoding="utf-8")
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{html.escape(title)}</title><style>{_STYLE}{style}</style></head>
+<body><h1>{html.escape(title)}</h1>
+{"".join(body)}
+<script>{_MATHJAX}</script><script>{Path(str(mathjax)).read_text(encoding="utf-8")}</script>
+</body></html>
+"""

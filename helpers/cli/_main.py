@@ -1,0 +1,101 @@
+"""Arguments, exit codes and one-line errors."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from helpers import InputError
+from helpers.cli import _notebooks, _parameters
+from helpers.cli._build import build
+from helpers.cli._execute import RunError
+from helpers.cli._run import run
+
+
+class _Parser(argparse.ArgumentParser):
+    def _parse_optional(self, argument: str) -> Any:
+        # argparse would take a value such as -1e-3 or -.inf for an unknown option.
+        is_option = argument.partition("=")[0] in self._option_string_actions
+        return super()._parse_optional(argument) if is_option or argument.startswith("--") else None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="trialbook", description="Re-run a chapter, or build the book.")
+    parser.add_argument("--version", action="version", version=metadata.version("trialbook"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    listing = commands.add_parser("list", help="list the notebooks, or one notebook's parameters")
+    listing.add_argument("notebook", nargs="?", help="print its parameters as YAML to edit")
+
+    running = commands.add_parser("run", help="run a notebook with your values and write a report")
+    running.add_argument("notebook", help="a name from 'trialbook list'")
+    running.add_argument(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set one parameter; the value is read as YAML, and wins over any file",
+    )
+    running.add_argument(
+        "-f", "--file", type=Path, action="append", default=[], help="a YAML file of parameters"
+    )
+    running.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="where to write (default: results/NOTEBOOK)",
+    )
+    running.add_argument(
+        "--overwrite", action="store_true", help="replace an earlier result in DIR"
+    )
+
+    building = commands.add_parser("build", help="write the HTML book to DIR/html")
+    building.add_argument(
+        "-o", "--output", type=Path, default=Path("_build"), metavar="DIR", help="default: _build"
+    )
+    building.add_argument("--no-execute", action="store_true", help="render the stored outputs")
+    return parser
+
+
+def _list(notebook: str | None) -> None:
+    if notebook is None:
+        width = max(map(len, _notebooks.notebooks()))
+        for name in _notebooks.notebooks():
+            print(f"{name:{width}}  {_notebooks.heading(name)}")
+    else:
+        name = _notebooks.find(notebook)
+        print(_parameters.as_yaml(name, _parameters.resolve(name, [], [])), end="")
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    name = _notebooks.find(arguments.notebook)
+    values = _parameters.resolve(name, arguments.file, arguments.parameter)
+    folder = arguments.output or Path("results", name)
+    run(name, values, folder, arguments.overwrite)
+    print(f"Wrote {folder / 'report.html'}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exits with 0 on success, 2 on bad input, 130 on an interrupt and 1 on any other failure."""
+    arguments = _parser().parse_args(argv)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if arguments.command == "list":
+            _list(arguments.notebook)
+        elif arguments.command == "run":
+            _run(arguments)
+        else:
+            print(f"Wrote {build(arguments.output, not arguments.no_execute)}")
+    except (InputError, RunError, OSError) as error:
+        print("trialbook: error:", " ".join(str(error).split()), file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
+    except KeyboardInterrupt:
+        print("trialbook: interrupted; earlier results are unchanged", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,31 @@
+"""`trialbook run`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from helpers.cli import _html, _notebooks, _parameters, _results
+from helpers.cli._execute import execute
+
+
+def run(name: str, parameters: dict[str, Any], folder: Path, overwrite: bool) -> dict[str, Any]:
+    _results.check_destination(folder, overwrite)
+    notebook = execute(name, parameters)
+    results = _results.collect(name, parameters, notebook)
+    title = parameters.get("title") or _notebooks.heading(name)
+    files = {
+        f"tables/{table}.csv": _results.as_csv(rows) for table, rows in results["tables"].items()
+    }
+    files["report.html"] = _html.render(notebook, title, results["warnings"])
+    files["notebook.ipynb"] = nbformat.writes(notebook) + "\n"
+    files["parameters.yaml"] = _parameters.as_yaml(name, parameters)
+    files["results.json"] = (
+        json.dumps(results, indent=1, ensure_ascii=False) + "\n"
+    )  # last: it marks the run as whole
+    _results.write(folder, files, overwrite)
+    for warning in results["warnings"]:
+        print(f"trialbook: caution: {warning}", file=sys.stderr)
+    return results

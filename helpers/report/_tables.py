@@ -1,0 +1,85 @@
+"""Tables with words as headings, and Monte Carlo error beside each simulated value."""
+
+import html
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.report._text import show
+
+# Heading and format of the columns that the chapters share.
+_COLUMNS = {
+    "effect": ("True effect", ".4g"),
+    "p_success": ("Success", ".3f"),
+    "p_stop_efficacy": ("Early stop for efficacy", ".3f"),
+    "p_stop_futility": ("Early stop for futility", ".3f"),
+    "p_reach_max": ("Reaches the maximum", ".3f"),
+    "mean_n": ("Mean sample size", ".1f"),
+    "sd_n": ("SD of sample size", ".1f"),
+    "look": ("Look", "d"),
+    "decision": ("Decision", ""),
+    "design": ("Design", ""),
+    "pos": ("PoS", ".3f"),
+    "pos_post": ("PoS after “continue”", ".3f"),
+    "p_continue": ("Continues", ".3f"),
+}
+
+Column = str | tuple[str, str] | None
+
+
+def _cell(value: Any, spec: str) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return value
+    if pd.isna(value) or not math.isfinite(value):
+        return "–"
+    return format(value, "z" + (",.0f" if spec == "d" else spec or ".4g")).replace("-", "−")
+
+
+def as_html(cells: pd.DataFrame, caption: str = "") -> str:
+    """Text cells as an escaped table that scrolls on a narrow screen."""
+
+    def row(values: Any, tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(str(v))}</{tag}>" for v in values) + "</tr>"
+
+    body = "\n".join(row(values, "td") for values in cells.itertuples(index=False))
+    title = f'<p class="table-caption">{html.escape(caption)}</p>' if caption else ""
+    return (
+        f'<div class="trialbook-table mathjax_ignore">{title}<div class="scroll">'
+        f'<table class="trialbook"><thead>{row(cells.columns, "th")}</thead>\n'
+        f"<tbody>{body}</tbody></table></div></div>"
+    )
+
+
+def record(frame: pd.DataFrame, name: str) -> dict[str, Any]:
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    return {"name": name, "columns": [str(column) for column in frame.columns], "rows": rows}
+
+
+def table(frame: pd.DataFrame, name: str | None, caption: str, **columns: Column) -> None:
+    """Show `frame`, and record all of it as `name`.csv unless `name` is None.
+
+    A keyword gives a column's heading, or its (heading, format), or None to hide it. A column
+    with an `_se` twin is shown as value ± standard error.
+    """
+    cells, has_errors = {}, False
+    for column in frame.columns:
+        is_twin = column.endswith("_se") and column[:-3] in frame
+        default = _COLUMNS.get(column, (column, ".3f"))
+        style = columns.get(column, default)
+        if is_twin or style is None:
+            continue
+        heading, spec = (style, default[1]) if isinstance(style, str) else style
+        errors = frame.get(f"{column}_se", np.zeros(len(frame)))
+        has_errors |= bool(np.any(errors > 0))
+        cells[heading] = [
+            _cell(value, spec) + (f"\u00a0±\u00a0{_cell(error, spec)}" if error > 0 else "")
+            for value, error in zip(frame[column], errors, strict=True)
+        ]
+    if has_errors:
+        caption += " After ± is one Monte Carlo standard error."
+    records = {"table": record(frame, name)} if name else {}
+    show({"text/html": as_html(pd.DataFrame(cells), caption), "text/plain": caption}, **records)

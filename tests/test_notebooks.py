@@ -1,0 +1,116 @@
+"""Rules that every notebook follows, and each design notebook on a trial unlike its paper's."""
+
+import json
+import re
+import subprocess
+import sys
+
+import papermill
+import pytest
+
+from helpers.cli._notebooks import notebooks, parameters
+from helpers.cli._results import records
+
+OTHER_TRIALS = {
+    "survival, two looks, earlier trials": (
+        "probability_of_success/design",
+        dict(
+            endpoint="survival",
+            events=300,
+            allocation=2,
+            target_effect=-0.35,
+            looks=[0.3, 0.7],
+            efficacy_looks=[False, True],
+            futility=[0.1, None],
+            futility_scale="conditional-power",
+            overrule=0.2,
+            prior_mean=None,
+            earlier_trials=[[-0.4, 0.25], [-0.2, 0.2]],
+            heterogeneity_scale=0.15,
+            interim_estimate=-0.6,
+            interim_look=2,
+        ),
+        {"decision": "efficacy"},
+    ),
+    "proportions, non-inferiority": (
+        "probability_of_success/design",
+        dict(
+            endpoint="proportions",
+            control_rate=0.15,
+            n_per_arm=505,
+            target_effect=0,
+            margin=0.07,
+            lower_is_better=True,
+            spending=None,
+            futility=None,
+            prior_mean=0.01,
+            prior_sd=0.03,
+            target_pos=0.999,
+        ),
+        {"p_stop_efficacy": 0},
+    ),
+}
+
+
+def stored(name):
+    return json.loads(notebooks()[name].read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", notebooks())
+def test_stored_notebook_is_executed_and_clean(name):
+    assert not re.search(
+        r"site-packages|/home/|/root/|/tmp/|/Users/| at 0x", json.dumps(stored(name))
+    )
+    for cell in stored(name)["cells"]:
+        if cell["cell_type"] == "code":
+            assert cell["execution_count"]
+            assert all(
+                out["output_type"] != "error" and out.get("name") != "stderr"
+                for out in cell["outputs"]
+            )
+            figures = [out for out in cell["outputs"] if "image/png" in out.get("data", {})]
+            assert len(figures) == ("image" in cell["metadata"].get("mystnb", {}))
+
+
+@pytest.mark.parametrize("name", notebooks())
+def test_papermill_reads_the_same_commented_parameters(name):
+    theirs = {
+        key: found["help"] for key, found in papermill.inspect_notebook(notebooks()[name]).items()
+    }
+    assert theirs == {key: parameter.meaning for key, parameter in parameters(name).items()}
+    assert all(theirs.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", OTHER_TRIALS)
+def test_another_trial_moves_the_results(case, trialbook, tmp_path):
+    name, values, expected = OTHER_TRIALS[case]
+    (tmp_path / "p.yaml").write_text(json.dumps(values))
+    done = trialbook("run", name, "-f", "p.yaml", "-o", "out", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    headline = json.loads((tmp_path / "out/results.json").read_bytes())["headline"]
+    default = {
+        key: value for part in records(stored(name), "headline") for key, value in part.items()
+    }
+    for key in ("power", "type_i_error", "mean_n"):
+        assert headline[key] != pytest.approx(default[key], rel=1e-4)
+    assert {key: headline[key] for key in expected} == expected
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("<script>")[0]
+    prose = re.sub(r'<details class="code">.*?</details>|<img [^>]*>', "", report, flags=re.DOTALL)
+    assert not re.search(r"\bnan\b|\binf\b|Warning", prose)
+
+
+@pytest.mark.parametrize("package", ["success"])
+def test_a_chapter_imports_nothing_heavy_and_no_other_chapter(package):
+    code = f"import sys, helpers.{package}; print(*sys.modules)"
+    loaded = set(
+        subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout.split()
+    )
+    chapters = {
+        f"helpers.{other}" for other in ("success", "monitoring", "goldilocks", "commensurate")
+    }
+    assert loaded & (chapters | {"pymc", "matplotlib", "dask", "distributed"}) == {
+        f"helpers.{package}"
+    }
