@@ -1,8 +1,11 @@
 """What every benchmark reports, and how it is timed."""
 
+import multiprocessing
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -40,3 +43,21 @@ def timed(task: str, value: float, limit: float | None = None) -> Row:
 
 def error(task: str, value: float, limit: float) -> Row:
     return Row(task, f"{value:.0e}", f"< {limit:.0e}", value < limit)
+
+
+def _time_and_memory(task: Callable[[], object]) -> tuple[float, float]:
+    elapsed = seconds(task, 1, warm_up=False)
+    status = Path("/proc/self/status")  # its peak, unlike getrusage's, is not inherited
+    if status.exists():
+        return elapsed, int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    import psutil
+
+    memory = psutil.Process().memory_info()
+    return elapsed, getattr(memory, "peak_wset", memory.rss) / 2**20
+
+
+def peak_memory(name: str, task: Callable[[], object]) -> Row:
+    """The time and peak memory of `task`, in a new process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        elapsed, megabytes = pool.submit(_time_and_memory, task).result()
+    return Row(name, f"{duration(elapsed)}, {megabytes:.0f} MB", "< 2,000 MB", megabytes < 2000)

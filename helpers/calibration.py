@@ -1,16 +1,28 @@
-"""What every `calibrate` returns."""
+"""The calibration loop that the chapters share, and what every `calibrate` returns."""
 
-from dataclasses import dataclass, field
+import bisect
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
+import numpy as np
+import pandas as pd
+
 from helpers._result import Result, shown
+from helpers.checks import UnreachableTargetError
 
 Design = TypeVar("Design")
 
 
 @dataclass(frozen=True)
 class Calibration(Result, Generic[Design]):
-    """A design with one `parameter` set to the `value` at which `criterion` meets its `target`."""
+    """A design with one `parameter` set to the `value` at which `criterion` meets its `target`.
+
+    For a type I error, `achieved` is the largest over the null scenarios, which `scenarios` lists.
+    After a simulation, `interval` holds the values that Monte Carlo error cannot tell from `value`
+    (95%), and `confirmed` is the largest type I error of `design` on a fresh seed.
+    """
 
     design: Design = field(repr=False)
     parameter: str = shown("Parameter")
@@ -18,3 +30,59 @@ class Calibration(Result, Generic[Design]):
     criterion: str = shown("Criterion")
     target: float = shown("Target")
     achieved: float = shown("Achieved")
+    achieved_se: float | None = shown("Its Monte Carlo error", default=None)
+    interval: tuple[float, float] | None = shown("Monte Carlo interval of the value", default=None)
+    confirmed: float | None = shown("Achieved on a fresh seed", default=None)
+    confirmed_se: float | None = shown("Monte Carlo error on the fresh seed", default=None)
+    scenarios: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+
+
+def hold_type_i_error(
+    design_with: Callable[[float], Design],
+    errors_at: Callable[[float], np.ndarray],
+    parameter: str,
+    candidates: Sequence[float],
+    alpha: float,
+    nulls: pd.DataFrame,
+    n_trials: int | None = None,
+    confirm: Callable[[Design], pd.DataFrame] | None = None,
+) -> Calibration[Design]:
+    """The most lenient of `candidates` whose type I error is at most `alpha` in all `nulls`.
+
+    `candidates` run from strict to lenient. `errors_at` gives a value's error in each scenario:
+    exactly, or from the same `n_trials` trials every time. `confirm` simulates fresh ones.
+    """
+    errors = functools.cache(errors_at)
+
+    def last_within(level: float) -> int:
+        return bisect.bisect_right(candidates, level, key=lambda value: errors(value).max()) - 1
+
+    def standard_error(p: float) -> float:
+        return float(np.sqrt(p * (1 - p) / (n_trials or 1)))
+
+    index = last_within(alpha)
+    if index < 0:
+        raise UnreachableTargetError(
+            f"the target type I error is {alpha:g}, but even {parameter} = {candidates[0]:g} "
+            f"gives {errors(candidates[0]).max():.4f}"
+        )
+    value = float(candidates[index])
+    achieved, scenarios = float(errors(value).max()), nulls.assign(type_i_error=errors(value))
+    found = Calibration(
+        design_with(value), parameter, value, "type I error", alpha, achieved, scenarios=scenarios
+    )
+    if confirm is None:
+        return found
+    margin = 1.96 * standard_error(alpha)
+    ends = [float(candidates[max(last_within(alpha + side * margin), 0)]) for side in (-1, 1)]
+    fresh = confirm(found.design)
+    scenarios["type_i_error_se"] = [standard_error(p) for p in errors(value)]
+    scenarios[["confirmed", "confirmed_se"]] = fresh[["p_success", "p_success_se"]].to_numpy()
+    worst = scenarios.loc[scenarios["confirmed"].idxmax()]
+    return replace(
+        found,
+        achieved_se=standard_error(achieved),
+        interval=(min(ends), max(ends)),
+        confirmed=float(worst["confirmed"]),
+        confirmed_se=float(worst["confirmed_se"]),
+    )

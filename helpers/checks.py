@@ -13,6 +13,7 @@ import pandas as pd
 T = TypeVar("T")
 
 MAX_LIST = 1_000_000
+MAX_SCENARIOS = 10_000
 
 
 class InputError(ValueError):
@@ -158,3 +159,28 @@ def estimates(name: str, values: Any) -> np.ndarray:
     if not rows or any(len(row) != 2 or row[1] <= 0 for row in rows):
         refuse(name, values, "a list of [estimate, standard error] with positive standard errors")
     return np.array(rows)
+
+
+def scenarios(**arguments: tuple[Any, Callable[[str, Any], Any]]) -> list[dict[str, Any]]:
+    """Every combination of the (value or list, check) `arguments`; the last one varies fastest."""
+    values = [one_or_more(name, value, check) for name, (value, check) in arguments.items()]
+    if (count := math.prod(map(len, values))) > MAX_SCENARIOS:
+        refuse(
+            f"the number of combinations of {', '.join(arguments)}",
+            count,
+            f"at most {MAX_SCENARIOS:,}",
+        )
+    return [dict(zip(arguments, row, strict=True)) for row in itertools.product(*values)]
+
+
+def counts(name: str, values: Any, parts: Sequence[str], most: int) -> tuple[int, ...]:
+    """Whole numbers, one for each of `parts`."""
+    if not is_list(values) or len(values) != len(parts):
+        refuse(name, values, f"[{', '.join(parts)}]")
+    return tuple(
+        integer(f"{part} in {name}", v, 0, most) for part, v in zip(parts, values, strict=True)
+    )
+
+
+def at_least_zero(name: str, value: Any) -> float:
+    return number(name, value, 0, closed=True)

@@ -1,0 +1,336 @@
+"""What one-arm and two-arm monitoring have in common."""
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from helpers import checks as check
+from helpers._quadrature import log_sum
+from helpers.calibration import Calibration, hold_type_i_error
+from helpers.monitoring import _paths as paths
+from helpers.monitoring import _tables as tables
+from helpers.monitoring._evidence import (
+    EFFICACY,
+    FUTILITY,
+    Evidence,
+    MonitoringAnalysis,
+    box_p_values,
+)
+from helpers.monitoring._predictive import LOG_TRUSTED, Observer
+from helpers.monitoring._priors import GeneralizedNormal
+
+Rates = tuple[float, float]  # control, treated
+
+# From strict to lenient.
+_CANDIDATES = {
+    "min_skeptic_weight": np.arange(1000, -1, -1) / 1000,
+    "fixed_weight": np.arange(1001) / 1000,
+    "epsilon": np.array(
+        [float(f"{digits}e{power}") for power in range(-8, -2) for digits in range(100, 1000)][
+            :-500
+        ]
+    ),
+}
+
+
+@dataclass(frozen=True)
+class MonitoringDesign:
+    """The fields that `SingleArmDesign` documents, and the calculations behind both designs."""
+
+    skeptic: GeneralizedNormal
+    enthusiast: GeneralizedNormal
+    _: KW_ONLY
+    max_n: int
+    look_every: int | None = None
+    min_n: int | None = None
+    looks: Sequence[int] | None = None
+    epsilon: float = 0.025
+    min_skeptic_weight: float = 1.0
+    fixed_weight: float | None = None
+    outcome_delay: float = 0.0
+    accrual: str = "poisson"
+
+    _MAX_N: ClassVar[int]
+    _RANGE: ClassVar[tuple[int, int]]
+
+    def __post_init__(self) -> None:
+        for name in ("skeptic", "enthusiast"):
+            self._check_prior(name, getattr(self, name), self._RANGE)
+            for value in (self.skeptic.mode, getattr(self.enthusiast, "mode", self.skeptic.mode)):
+                check.number(
+                    f"each prior's mode, within {name}'s support,",
+                    value,
+                    *getattr(self, name).support,
+                )
+        if self.null == self.target:
+            check.refuse("the mode of enthusiast", self.target, "different from that of skeptic")
+        max_n = check.integer("max_n", self.max_n, 1, self._MAX_N)
+
+        def size(name: str, value: Any) -> int:
+            return check.integer(name, value, 1, max_n)
+
+        if self.looks is not None:
+            check.unused("look_every", self.look_every, "when looks is given")
+            check.unused("min_n", self.min_n, "when looks is given")
+            check.store(self, looks=check.increasing("looks", self.looks, size, max_n))
+        check.store(
+            self,
+            max_n=max_n,
+            look_every=check.optional(size)("look_every", self.look_every),
+            min_n=check.optional(size)("min_n", self.min_n),
+            epsilon=check.number("epsilon", self.epsilon, 1e-10, 0.5),
+            min_skeptic_weight=check.probability("min_skeptic_weight", self.min_skeptic_weight),
+            fixed_weight=check.optional(check.probability)("fixed_weight", self.fixed_weight),
+            outcome_delay=check.at_least_zero("outcome_delay", self.outcome_delay),
+            accrual=check.choice("accrual", self.accrual, ("poisson", "regular")),
+        )
+        if self.fixed_weight is not None:
+            check.unused(
+                "min_skeptic_weight", self.min_skeptic_weight, "when fixed_weight is given", 1.0
+            )
+
+    @staticmethod
+    def _check_prior(name: str, prior: Any, limits: tuple[int, int]) -> None:
+        if not isinstance(prior, GeneralizedNormal):
+            check.refuse(name, prior, "a GeneralizedNormal")
+        if prior.support[0] < limits[0] or prior.support[1] > limits[1]:
+            check.refuse(f"the support of {name}", prior.support, f"within {limits}")
+        check.number(f"the scale of {name}", prior.scale, 1e-7)
+
+    @property
+    def null(self) -> float:
+        """The boundary of the null hypothesis, which is the skeptic's mode."""
+        return self.skeptic.mode
+
+    @property
+    def target(self) -> float:
+        """The hoped-for value, which is the enthusiast's mode."""
+        return self.enthusiast.mode
+
+    @property
+    def schedule(self) -> tuple[int, ...]:
+        """The numbers of outcomes at which the data are analysed, `max_n` last."""
+        step = self.look_every or 1
+        interim = range(self.min_n or step, self.max_n, step) if self.looks is None else self.looks
+        return tuple(sorted({*interim, self.max_n}))
+
+    @property
+    def _control_priors(self) -> Sequence[GeneralizedNormal | None]:
+        return None, None
+
+    @property
+    def _blocks(self) -> tuple[tuple[int, int], ...]:
+        return ((0, 1),)
+
+    @functools.cached_property
+    def _allocation(self) -> paths.Allocation:
+        return paths.Allocation(self._blocks, self.max_n)
+
+    @property
+    def _observers(self) -> tuple[Observer, Observer]:
+        sign, controls = (1 if self.target > self.null else -1), self._control_priors
+        return (
+            Observer(self.skeptic, controls[0], (self.null,), sign),
+            Observer(self.enthusiast, controls[1], (self.null, self.target), sign),
+        )
+
+    def _weight(self, box_p: np.ndarray) -> np.ndarray:
+        if self.fixed_weight is not None:
+            return np.full_like(box_p, self.fixed_weight)
+        return (1 - self.min_skeptic_weight) * box_p
+
+    def _evidence(self, sizes: Iterable[int]) -> Iterable[tuple[tuple[int, int], Evidence]]:
+        return tables.evidence(self._observers, self._allocation, tuple(sizes))
+
+    def _verdicts(self, sizes: Iterable[int]) -> paths.Verdicts:
+        return {
+            key: e.verdicts(self._weight(e.box_p), self.epsilon) for key, e in self._evidence(sizes)
+        }
+
+    def _checked_arm(self, name: str, arm: Any) -> tuple[int, int]:
+        responders, n = check.counts(name, arm, ("responders", "n"), self._MAX_N)
+        if responders > n:
+            check.refuse(name, arm, "[responders, n] with no more responders than patients")
+        return responders, n
+
+    def _analyse(self, control: tuple[int, int], treated: tuple[int, int]) -> MonitoringAnalysis:
+        n = check.integer("the number of patients", control[1] + treated[1], 0, self._MAX_N)
+        skeptic, enthusiast = self._observers
+        table = enthusiast.table(control[1], treated[1])
+        predictive = table.sum(axis=0) if enthusiast.control else np.exp(log_sum(table, axis=0))
+        cell = table[:, control[0], treated[0]]
+        if enthusiast.control:
+            is_trusted = cell.min() > math.exp(LOG_TRUSTED)
+            cell = np.log(cell) if is_trusted else enthusiast.log_cell(control, treated)
+        logs = np.concatenate([skeptic.log_cell(control, treated), cell])
+        evidence = Evidence.from_logs(logs, box_p=box_p_values(predictive)[control[0], treated[0]])
+        weight = self._weight(evidence.box_p)
+        decision = "inconclusive" if n >= self.max_n else "continue"
+        if n >= self.schedule[0]:
+            verdict = int(evidence.verdicts(weight, self.epsilon))
+            decision = {EFFICACY: "efficacy", FUTILITY: "futility"}.get(verdict, decision)
+        values = (
+            evidence.box_p,
+            weight,
+            evidence.posterior_weight(weight),
+            evidence.efficacy(weight),
+            evidence.futility,
+        )
+        box_p, prior_weight, posterior_weight, p_efficacy, p_futility = map(float, values)
+        return MonitoringAnalysis(
+            box_p, prior_weight, posterior_weight, p_efficacy, p_futility, decision
+        )
+
+    def _replay(self, looks: Any, columns: list[str]) -> pd.DataFrame:
+        if isinstance(looks, pd.DataFrame):
+            if not set(columns) <= set(looks.columns):
+                check.refuse(
+                    "the columns of the looks", list(looks.columns), f"{columns}, in any order"
+                )
+            looks = looks[columns].to_numpy().tolist()
+        if not check.is_list(looks) or not len(looks):
+            check.refuse("the table of looks", looks, f"a list of [{', '.join(columns)}]")
+        rows, before = [], np.zeros(4)
+        for number, look in enumerate(looks, 1):
+            counts = check.counts(f"look {number}", look, columns, self._MAX_N)
+            padded = (0, 0, *counts)[-4:]
+            control, treated = (
+                self._checked_arm(f"an arm at look {number}", arm)
+                for arm in (padded[:2], padded[2:])
+            )
+            now = np.array(
+                [control[0], control[1] - control[0], treated[0], treated[1] - treated[0]]
+            )
+            if (now < before).any():
+                check.refuse(
+                    f"look {number}",
+                    look,
+                    "cumulative: no fewer responders or non-responders than before",
+                )
+            before = now
+            seen = dict(zip(columns, counts, strict=True)) | {"n": control[1] + treated[1]}
+            rows.append({"look": number} | seen | vars(self._analyse(control, treated)))
+        table = pd.DataFrame(rows)
+        ends = table["decision"] != "continue"
+        return table.assign(stop=ends & (ends.cumsum() == 1))
+
+    def _check_accrual_rate(self, name: str, value: Any) -> float | None:
+        if self.outcome_delay:
+            return check.positive(f"{name}, which outcome_delay needs,", value)
+        check.unused(name, value, "when outcome_delay is 0")
+        return None
+
+    def _pending(self, n: int, accrual_rate: float | None) -> np.ndarray:
+        """The distribution of the patients enrolled but without an outcome at the `n`-th outcome."""
+        mean, room = self.outcome_delay * (accrual_rate or 0), self.max_n - n
+        if self.accrual == "regular" or not mean:
+            return np.append(np.zeros(min(math.floor(round(mean, 9)), room)), 1.0)
+        most = min(room, math.ceil(mean + 7 * mean**0.5 + 10))
+        return np.append(stats.poisson.pmf(np.arange(most), mean), stats.poisson.sf(most - 1, mean))
+
+    def _characteristics(
+        self, scenarios: list[dict[str, Any]], rates: Sequence[Rates]
+    ) -> pd.DataFrame:
+        sizes = range(self.schedule[0], self.max_n + 1) if self.outcome_delay else self.schedule
+        verdicts = self._verdicts(sizes)
+        rows = [
+            {name: value for name, value in scenario.items() if value is not None}
+            | self._summary(verdicts, pair, scenario.get("accrual_rate"))
+            for scenario, pair in zip(scenarios, rates, strict=True)
+        ]
+        return pd.DataFrame(rows)
+
+    def _summary(
+        self, verdicts: paths.Verdicts, rates: Rates, accrual_rate: float | None
+    ) -> dict[str, float]:
+        looks, masses, overruns, upheld = np.array(self.schedule), [], [], 0.0
+        for n, *states in paths.at_each_look(self._allocation, self.schedule, verdicts, rates):
+            masses.append([paths.total(state) for state in states])
+            pending = self._pending(n, accrual_rate)
+            overruns.append(pending @ np.arange(pending.size))
+            if self.outcome_delay and masses[-1][0] > 1e-16 * sum(mass[0] for mass in masses):
+                for size, chance, state in paths.after_overrun(
+                    self._allocation, states[0], n, pending, rates
+                ):
+                    upheld += chance * paths.total(paths.having(state, size, verdicts, EFFICACY))
+        efficacy, futility, undecided = np.array(masses).T
+        ends = efficacy + futility + undecided * (looks == self.max_n)
+        mean_n = ends @ looks
+        probabilities = {
+            "p_success": efficacy.sum(),
+            "p_stop_efficacy": efficacy[:-1].sum(),
+            "p_stop_futility": futility[:-1].sum(),
+            "p_reach_max": ends[-1],
+            "mean_n": mean_n,
+            "sd_n": np.sqrt(ends @ (looks - mean_n) ** 2),
+            "p_futility": futility.sum(),
+            "p_inconclusive": undecided[-1],
+        }
+        summary = {
+            name: min(value, 1) if name[:2] == "p_" else value
+            for name, value in probabilities.items()
+        }
+        if self.outcome_delay:
+            summary["mean_n_enrolled"] = mean_n + ends @ overruns
+            summary["mean_n_final"] = mean_n + efficacy @ overruns
+            summary["p_success_final"] = min(upheld, 1.0)
+            summary["agreement"] = min(upheld / efficacy.sum(), 1.0) if efficacy.any() else 1.0
+        return summary
+
+    def _calibrate(
+        self, alpha: float, parameter: str, nulls: list[dict[str, Any]], rates: Sequence[Rates]
+    ) -> Calibration[Self]:
+        check.choice("parameter", parameter, tuple(_CANDIDATES))
+
+        def design_with(value: float) -> Any:
+            changes: dict[str, Any] = {parameter: value}
+            return replace(self, **changes)
+
+        def errors_at(value: float) -> np.ndarray:
+            instant = replace(design_with(value), outcome_delay=0)
+            return instant._characteristics(nulls, rates)["p_success"].to_numpy()
+
+        candidates = _CANDIDATES[parameter].tolist()
+        return hold_type_i_error(
+            design_with, errors_at, parameter, candidates, check.alpha(alpha), pd.DataFrame(nulls)
+        )
+
+    def _sample_size(self, power: float, rates: Rates) -> Calibration[Self]:
+        power = check.fraction("power", power)
+        allocation = paths.Allocation(self._blocks, self._MAX_N)
+        largest = 64
+        while True:
+            powers = dict(self._powers(allocation, largest, rates))
+            enough = [n for n, value in powers.items() if value >= power]
+            if enough or largest == self._MAX_N:
+                break
+            largest = min(int(1.6 * largest), self._MAX_N)
+        if not enough:
+            raise check.UnreachableTargetError(
+                f"power is {power:g}, but up to {largest:,} patients give at most {max(powers.values()):.4f}"
+            )
+        n = min(enough)
+        looks = None if self.looks is None else [look for look in self.looks if look < n]
+        min_n, every = (value and min(value, n) for value in (self.min_n, self.look_every))
+        design = replace(self, max_n=n, looks=looks, min_n=min_n, look_every=every)
+        return Calibration(design, "max_n", n, "power of one analysis", power, powers[n])
+
+    def _powers(
+        self, allocation: paths.Allocation, largest: int, rates: Rates
+    ) -> Iterator[tuple[int, float]]:
+        """The chance of convincing the skeptic in a single analysis, at each size up to `largest`."""
+        for n, n_control, logs in tables.along_expected_path(
+            self._observers[0], allocation, largest
+        ):
+            convinced = logs[1] - logs[0] > math.log((1 - self.epsilon) / self.epsilon)
+            control, treated = (
+                stats.binom.pmf(np.arange(m + 1), m, rate)
+                for m, rate in zip((n_control, n - n_control), rates, strict=True)
+            )
+            yield n, float(control @ convinced @ treated)

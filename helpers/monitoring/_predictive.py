@@ -1,0 +1,198 @@
+"""Prior predictive probabilities of the data, split by where the effect lies.
+
+A *table* is indexed [part, control responders, treated responders]; one arm has no controls. Its
+five parts are the skeptic's mass on the null side and beyond it, then the enthusiast's on the null
+side, between the hypotheses and beyond the target. Every posterior probability is a ratio of them.
+Their errors are below 1e-5, and below 1e-6 for priors like the paper's.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from helpers._jit import compiled
+from helpers._quadrature import gauss_legendre, log_sum
+from helpers.monitoring._priors import GeneralizedNormal
+
+_NODES_PER_PANEL = 8
+_PANEL_WIDTH = 3.5  # in standard deviations of the likelihood
+_BLOCK = 1024  # nodes in one matrix product
+_NEGLIGIBLE = 1e-150  # products of two larger numbers do not underflow
+LOG_TRUSTED = math.log(1e-135)  # two-arm tables lose accuracy below this
+
+
+def _likelihood_edges(n: int) -> np.ndarray:
+    """Equal steps in arcsin √p, on which every binomial likelihood is equally wide."""
+    return np.sin(np.linspace(0, np.pi / 2, 3 + int(np.pi * n**0.5 / _PANEL_WIDTH))) ** 2
+
+
+def _prior_edges(prior: GeneralizedNormal) -> np.ndarray:
+    """Closer together at the mode's cusp, and where a flattened prior falls away."""
+    exponents = [2.25, 9, 20, 36, 64] + ([1e-6, 1e-3, 0.03, 0.4] if prior.shape > 2.5 else [])
+    cusp = 0 if prior.shape == 2 else math.ceil(7 / (prior.shape + 1) / 0.8)
+    offsets = [*np.array(exponents) ** (1 / prior.shape), *(1.5 * 0.2 ** np.arange(1, cusp + 1))]
+    if prior.shape < 1.8:
+        offsets += [1.0, *np.array([4.5, 14]) ** (1 / prior.shape)]
+    return prior.mode + prior.scale * np.concatenate([[0], offsets, np.negative(offsets)])
+
+
+def nodes_for(
+    prior: GeneralizedNormal, n: int, cuts: list[float], two_arms: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Values of the parameter and their log prior weights. No panel straddles one of `cuts`."""
+    edges: list[Any] = [_likelihood_edges(n), _prior_edges(prior), cuts, prior.support]
+    if two_arms:  # a difference has the noise of both arms
+        edges[0] = np.outer([-1, 1], _likelihood_edges(n // 2)).ravel()
+    ends = np.unique(np.clip(np.concatenate(edges), *prior.support))
+    ends = ends[np.append(True, np.diff(ends) > 1e-13)]
+    nodes, weights = (
+        part.ravel() for part in gauss_legendre(ends[:-1], ends[1:], _NODES_PER_PANEL)
+    )
+    return nodes, np.log(weights) + prior.logpdf(nodes)
+
+
+def _log_ways(responders: np.ndarray | int, n: int) -> np.ndarray:
+    return -np.log1p(n) - special.betaln(responders + 1, n - responders + 1)
+
+
+def log_binomial(responders: np.ndarray | int, n: int, rate: np.ndarray) -> np.ndarray:
+    rate = np.clip(rate, 1e-300, 1 - 2e-16)
+    return _log_ways(responders, n) + responders * np.log(rate) + (n - responders) * np.log1p(-rate)
+
+
+@compiled
+def _binomial_rows(
+    log_ways: np.ndarray, rates: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    """Weighted binomial probabilities [node, responders], each from its neighbour nearer the mode."""
+    n, rows = log_ways.size - 1, out[: rates.size]
+    up = np.exp(log_ways[1:] - log_ways[:-1])
+    down = 1 / up
+    rows[:] = 0
+    for node in range(rates.size):
+        rate = min(max(rates[node], 1e-300), 1 - 2e-16)
+        mode, odds = int(rate * n + 0.5), rate / (1 - rate)
+        top = weights[node] * np.exp(
+            log_ways[mode] + mode * np.log(rate) + (n - mode) * np.log1p(-rate)
+        )
+        value = rows[node, mode] = top
+        for x in range(mode, n):
+            value *= odds * up[x]
+            if value < _NEGLIGIBLE:
+                break
+            rows[node, x + 1] = value
+        value, odds = top, 1 / odds
+        for x in range(mode - 1, -1, -1):
+            value *= odds * down[x]
+            if value < _NEGLIGIBLE:
+                break
+            rows[node, x] = value
+    return rows
+
+
+@dataclass(frozen=True)
+class Observer:
+    """A prior on the effect, one on the control rate if there are two arms, and the hypotheses."""
+
+    prior: GeneralizedNormal
+    control: GeneralizedNormal | None
+    cuts: tuple[float, ...]  # the null, then the target if its side is wanted
+    sign: int
+
+    def _parts(
+        self, n_control: int, n_treated: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each part: control rates, treated rates and log weights, as flat arrays."""
+        cuts = list(self.cuts)
+        if self.control is not None:  # where the range of the control rate starts to shrink
+            cuts += [-self.control.support[0], 1 - self.control.support[1]]
+            cuts += [-self.control.mode, 1 - self.control.mode]
+        effect, log_weights = nodes_for(
+            self.prior, max(n_control, n_treated), cuts, self.control is not None
+        )
+        part = np.sum([self.sign * (effect - cut) > 0 for cut in self.cuts], axis=0)
+        for chosen in (part == index for index in range(len(self.cuts) + 1)):
+            if self.control is None:
+                yield effect[chosen], effect[chosen], log_weights[chosen]
+            else:
+                yield _with_control(
+                    self.control, effect[chosen], log_weights[chosen], n_control + n_treated
+                )
+
+    def log_cell(self, control: tuple[int, int], treated: tuple[int, int]) -> np.ndarray:
+        """One cell of the table, on the log scale throughout: good for any conflict."""
+        return np.array(
+            [
+                log_sum(
+                    log_weights
+                    + log_binomial(*control, rate)
+                    + log_binomial(*treated, treated_rate)
+                )
+                for rate, treated_rate, log_weights in self._parts(control[1], treated[1])
+            ]
+        )
+
+    def table(self, n_control: int, n_treated: int) -> np.ndarray:
+        """Probabilities for two arms, and their logarithms for one."""
+        table = np.zeros((len(self.cuts) + 1, n_control + 1, n_treated + 1))
+        ways = [_log_ways(np.arange(n + 1), n) for n in (n_control, n_treated)]
+        space = [np.empty((_BLOCK, n + 1)) for n in (n_control, n_treated)]
+        for part, (rate, treated_rate, log_weights) in zip(
+            table, self._parts(n_control, n_treated), strict=True
+        ):
+            if self.control is None:
+                part[0] = log_sum(
+                    log_weights + log_binomial(np.arange(n_treated + 1)[:, None], n_treated, rate)
+                )
+                continue
+            kept = np.flatnonzero(log_weights > math.log(_NEGLIGIBLE))
+            for block in np.array_split(kept, 1 + kept.size // _BLOCK):
+                weights = np.exp(log_weights[block])
+                controls = _binomial_rows(ways[0], rate[block], weights, space[0])
+                treated = _binomial_rows(
+                    ways[1], treated_rate[block], np.ones(block.size), space[1]
+                )
+                part += controls.T @ treated
+        return table
+
+
+def _with_control(
+    prior: GeneralizedNormal, effect: np.ndarray, log_weights: np.ndarray, n: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each effect with the control rates that keep both rates in [0, 1], renormalised."""
+    effect = effect[:, None]
+    low, high = np.maximum(prior.support[0], -effect), np.minimum(prior.support[1], 1 - effect)
+    marks = np.tile(_prior_edges(prior), (effect.size, 1))
+    # When the range excludes the mode, the mass piles up against its nearer end.
+    nearest = np.clip(prior.mode, low, high)
+    distance = np.abs(nearest - prior.mode)
+    decay = prior.scale / prior.shape * np.maximum(distance / prior.scale, 1) ** (1 - prior.shape)
+    piled = nearest + np.sign(nearest - prior.mode) * decay * np.array([3, 9, 20])
+    edges = np.hstack([low + (high - low) * _likelihood_edges(n), marks, piled])
+    edges = np.sort(np.clip(edges, low, high), axis=1)
+    row, panel = np.nonzero(np.diff(edges, axis=1) > 0)
+    rate, weights = gauss_legendre(edges[row, panel], edges[row, panel + 1], _NODES_PER_PANEL)
+    with np.errstate(divide="ignore"):
+        log_terms = np.log(weights) + prior.logpdf(np.clip(rate, *prior.support))
+    log_total = np.full(effect.size, -np.inf)
+    np.logaddexp.at(log_total, row, log_sum(log_terms))
+    log_joint = (log_terms - log_total[row, None]) + log_weights[row, None]
+    return rate.ravel(), np.clip(rate + effect[row], 0, 1).ravel(), log_joint.ravel()
+
+
+def drop_patient(table: np.ndarray, axis: int, logs: bool) -> np.ndarray:
+    """The table for one patient fewer along `axis`, by Pascal's rule: they responded or did not."""
+    table = np.moveaxis(table, axis, -1)
+    n = table.shape[-1] - 1
+    responded = np.arange(1, n + 1) / n
+    if logs:
+        smaller = np.logaddexp(
+            table[..., 1:] + np.log(responded), table[..., :-1] + np.log(responded[::-1])
+        )
+    else:
+        smaller = table[..., 1:] * responded + table[..., :-1] * responded[::-1]
+    return np.moveaxis(smaller, -1, axis)

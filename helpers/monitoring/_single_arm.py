@@ -1,0 +1,196 @@
+"""One arm with a binary outcome."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from helpers import checks as check
+from helpers.calibration import Calibration
+from helpers.monitoring import _paths as paths
+from helpers.monitoring._design import MonitoringDesign
+from helpers.monitoring._evidence import EFFICACY, FUTILITY, MonitoringAnalysis
+from helpers.monitoring._predictive import log_binomial, nodes_for
+
+
+@dataclass(frozen=True)
+class SingleArmDesign(MonitoringDesign):
+    """Stops when the skeptic is convinced of benefit, or the enthusiast that the target is missed.
+
+    Parameters
+    ----------
+    skeptic, enthusiast
+        Priors on the response rate. Their modes are the null and the target; if the target is
+        the lower, lower is better.
+    max_n
+        The largest number of patients, at most 5,000. There is always an analysis there.
+    look_every, min_n, looks
+        Analyse after every `look_every` outcomes (by default each one), from `min_n` on; or
+        at the sizes in `looks`.
+    epsilon
+        Evidence is compelling when a posterior probability exceeds 1 − `epsilon`. The priors
+        have an `epsilon` of their own, which is normally the same.
+    min_skeptic_weight, fixed_weight
+        Efficacy is judged under a mixture of the two priors. The enthusiast's prior weight is
+        (1 − `min_skeptic_weight`) times Box's p-value, or else `fixed_weight`. The default is
+        the skeptic alone. Futility is always judged by the enthusiast alone.
+    outcome_delay, accrual
+        The time from enrolment to outcome, and whether patients arrive as a "poisson" process
+        or at "regular" intervals. Patients enrolled before an efficacy stop are followed up.
+
+    Examples
+    --------
+    >>> from helpers.monitoring import enthusiastic_prior, skeptical_prior
+    >>> priors = skeptical_prior(0.4, 0.67, (0, 1)), enthusiastic_prior(0.4, 0.67, (0, 1))
+    >>> SingleArmDesign(*priors, max_n=60, look_every=2).analyse(responders=20, n=30).decision
+    'efficacy'
+    """
+
+    _MAX_N: ClassVar[int] = 5000
+    _RANGE: ClassVar[tuple[int, int]] = (0, 1)
+
+    def analyse(self, responders: int, n: int) -> MonitoringAnalysis:
+        """The evidence after `n` outcomes. Before the first planned look, the trial continues."""
+        n = check.integer("n", n, 0, self._MAX_N)
+        return self._analyse((0, 0), (check.integer("responders", responders, 0, n), n))
+
+    def replay(self, looks: Any) -> pd.DataFrame:
+        """`analyse` for each row of cumulative [responders, n]. `stop` marks where the trial ends."""
+        return self._replay(looks, ["responders", "n"])
+
+    def boundaries(self) -> pd.DataFrame:
+        """The responders that stop the trial at each look, missing where none can.
+
+        Stop for efficacy at `efficacy` or better and for futility at `futility` or worse, except
+        at the counts in `exceptions`, which only an adaptive weight can produce.
+        """
+        verdicts, rows = self._verdicts(self.schedule), []
+        for n in self.schedule:
+            worst_first = np.arange(n + 1)[:: 1 if self.target > self.null else -1]
+            ordered = verdicts[n, 0][0, worst_first]
+            wins, losses = (np.flatnonzero(ordered == verdict) for verdict in (EFFICACY, FUTILITY))
+            first_win = wins[0] if wins.size else n + 1
+            last_loss = losses[losses < first_win].max(initial=-1)
+            others = [
+                f"{worst_first[i]}: {'futility' if ordered[i] == FUTILITY else 'continue'}"
+                for i in range(first_win, n + 1)
+                if ordered[i] != EFFICACY
+            ]
+            futility = worst_first[last_loss] if last_loss >= 0 else None
+            rows.append(
+                (n, futility, worst_first[first_win] if wins.size else None, "; ".join(others))
+            )
+        table = pd.DataFrame(rows, columns=["n", "futility", "efficacy", "exceptions"])
+        return table.astype({"futility": "Int64", "efficacy": "Int64"})
+
+    def operating_characteristics(
+        self, rate: ArrayLike, accrual_rate: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Exact operating characteristics at each true response `rate`.
+
+        `p_success`, `p_futility` and `p_inconclusive` count the analysis at `max_n`; the `p_stop`
+        columns count only earlier ones. `mean_n` is the number of outcomes at the stop. With an
+        `outcome_delay` there are also `mean_n_enrolled`, `mean_n_final` (outcomes in the final
+        analysis), `p_success_final` (efficacy at the stop and after follow-up) and `agreement`
+        (that as a share of `p_success`; 1 if there are no successes).
+        """
+        scenarios = check.scenarios(
+            rate=(rate, check.probability), accrual_rate=(accrual_rate, self._check_accrual_rate)
+        )
+        return self._characteristics(scenarios, [(0, scenario["rate"]) for scenario in scenarios])
+
+    def final_evidence(self, rate: float, accrual_rate: float | None = None) -> pd.DataFrame:
+        """The distribution of `p_efficacy` after follow-up, in trials that met the efficacy rule.
+
+        Rows rise in `p_efficacy`, and `probability` sums to `p_success`.
+        """
+        rates = 0, check.probability("rate", rate)
+        accrual_rate = self._check_accrual_rate("accrual_rate", accrual_rate)
+        sizes = range(self.schedule[0], self.max_n + 1)
+        final = {n: np.zeros(n + 1) for n in sizes}
+        for n, wins, *_ in paths.at_each_look(
+            self._allocation, self.schedule, self._verdicts(sizes), rates
+        ):
+            for size, chance, state in paths.after_overrun(
+                self._allocation, wins, n, self._pending(n, accrual_rate), rates
+            ):
+                final[size] += chance * state[0][0]
+        table = pd.concat(
+            pd.DataFrame(
+                {
+                    "n": n,
+                    "responders": range(n + 1),
+                    "p_efficacy": e.efficacy(self._weight(e.box_p))[0],
+                    "probability": final[n],
+                }
+            ).query("probability > 0")
+            for (n, _), e in self._evidence(sizes)
+        )
+        return table.sort_values("p_efficacy", ignore_index=True)
+
+    def estimation(self, rate: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+        """Exact bias and interval coverage from the data at the stop, at each true `rate`.
+
+        `bias` and `coverage` are for the sample proportion and its Clopper-Pearson interval.
+        `posterior_bias` and `posterior_coverage` are for the posterior mean and equal-tailed
+        interval under the prior that judges efficacy.
+        """
+        rates, tail = (
+            check.one_or_more("rate", rate, check.probability),
+            (1 - check.fraction("level", level)) / 2,
+        )
+        verdicts = self._verdicts(self.schedule)
+        weights = {
+            n: e.posterior_weight(self._weight(e.box_p))[0]
+            for (n, _), e in self._evidence(self.schedule)
+        }
+        rows = []
+        for truth in rates:
+            totals = np.zeros(4)
+            grids = [
+                nodes_for(prior, self.max_n, [truth]) for prior in (self.skeptic, self.enthusiast)
+            ]
+            for n, wins, losses, rest in paths.at_each_look(
+                self._allocation, self.schedule, verdicts, (0, truth)
+            ):
+                ends = (wins[0] + losses[0] + rest[0] * (n == self.max_n))[0]
+                x = np.flatnonzero(ends)
+                mean, below = np.zeros((2, x.size))
+                for (nodes, log_prior), share in zip(
+                    grids, (1 - weights[n][x], weights[n][x]), strict=True
+                ):
+                    posterior = special.softmax(
+                        log_prior + log_binomial(x[:, None], n, nodes), axis=1
+                    )
+                    mean += share * (posterior @ nodes)
+                    below += share * (posterior @ (nodes < truth))
+                covers = (stats.binom.cdf(x, n, truth) > tail) & (
+                    stats.binom.sf(x - 1, n, truth) > tail
+                )
+                totals += (
+                    np.array(
+                        [x / n - truth, covers, mean - truth, np.abs(below - 0.5) < 0.5 - tail]
+                    )
+                    @ ends[x]
+                )
+            rows.append((truth, *totals))
+        return pd.DataFrame(
+            rows, columns=["rate", "bias", "coverage", "posterior_bias", "posterior_coverage"]
+        )
+
+    def calibrate(self, alpha: float = 0.025, parameter: str = "epsilon") -> Calibration[Self]:
+        """The most lenient "epsilon", "min_skeptic_weight" or "fixed_weight" that holds `alpha`.
+
+        The type I error is `p_success` at the null. The priors stay as they are.
+        """
+        return self._calibrate(alpha, parameter, [{"rate": self.null}], [(0, self.null)])
+
+    def sample_size(self, power: float = 0.9) -> Calibration[Self]:
+        """The smallest `max_n` at which one analysis convinces the skeptic with this `power`.
+
+        The truth is the target. Counts are whole, so a slightly larger size can have less power.
+        """
+        return self._sample_size(power, (0, self.target))

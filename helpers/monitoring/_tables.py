@@ -1,0 +1,79 @@
+"""The evidence at every possible look, from one integral at the largest sample sizes."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from helpers import checks as check
+from helpers.monitoring._evidence import Evidence
+from helpers.monitoring._paths import Allocation
+from helpers.monitoring._predictive import LOG_TRUSTED, Observer, drop_patient
+
+MAX_CELLS = 700_000_000  # possible data sets over the whole trial; a verdict takes one byte
+_MAX_CELLS_AT_ONCE = 5_000_000
+_MAX_KEPT_CELLS = 3_000_000
+
+
+def _shrink(table: np.ndarray, n_control: int, n_treated: int, logs: bool) -> np.ndarray:
+    for axis, size in ((1, n_control), (2, n_treated)):
+        while table.shape[axis] > size + 1:
+            table = drop_patient(table, axis, logs)
+    return table
+
+
+def _as_logs(table: np.ndarray, logs: bool) -> np.ndarray:
+    return table if logs else np.log(np.maximum(table, 1e-300))
+
+
+def _descend(
+    observers: Sequence[Observer], allocation: Allocation, sizes: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, int], Evidence]]:
+    logs, largest, wanted = observers[0].control is None, max(sizes), set(sizes)
+    splits = allocation.controls[largest]
+    top = np.concatenate(
+        [observer.table(max(splits), largest - min(splits)) for observer in observers]
+    )
+    current = {k: _shrink(top, k, largest - k, logs) for k in splits}
+    for n in range(largest, min(sizes) - 1, -1):
+        if n < largest:
+            current = {
+                k: _shrink(current.get(k, current.get(k + 1, top)), k, n - k, logs)
+                for k in allocation.controls[n]
+            }
+        if n in wanted:
+            for k, table in current.items():
+                yield (
+                    (n, k),
+                    Evidence.from_logs(_as_logs(table, logs), -np.inf if logs else LOG_TRUSTED),
+                )
+
+
+@functools.lru_cache(maxsize=2)
+def _kept(observers: Sequence[Observer], allocation: Allocation, sizes: tuple[int, ...]) -> list:
+    return list(_descend(observers, allocation, sizes))
+
+
+def evidence(
+    observers: Sequence[Observer], allocation: Allocation, sizes: tuple[int, ...]
+) -> Iterable[tuple[tuple[int, int], Evidence]]:
+    """By (patients, controls). Designs that differ in weight or epsilon share it, if it is small."""
+    cells = [allocation.cells([n]) for n in range(allocation.max_n + 1)]
+    if sum(cells) > MAX_CELLS or max(cells) > _MAX_CELLS_AT_ONCE:
+        allowed = f"in smaller blocks: with max_n = {allocation.max_n:,} there are too many possible data sets"
+        check.refuse("allocation", allocation.blocks, allowed)
+    keep = sum(cells[n] for n in sizes) <= _MAX_KEPT_CELLS
+    return (_kept if keep else _descend)(observers, allocation, sizes)
+
+
+def along_expected_path(
+    observer: Observer, allocation: Allocation, largest: int
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """One observer's log table at each size, with the expected number of controls, rounded."""
+    logs, table = observer.control is None, None
+    for n in range(largest, 0, -1):
+        n_control = int(sum(k * mass for k, mass in allocation.controls[n].items()) + 0.5 - 1e-9)
+        if table is None:
+            table = observer.table(n_control, n - n_control)
+        table = _shrink(table, n_control, n - n_control, logs)
+        yield n, n_control, _as_logs(table, logs)

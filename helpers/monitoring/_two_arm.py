@@ -1,0 +1,149 @@
+"""Two arms with a binary outcome, compared by their risk difference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from helpers import checks as check
+from helpers.calibration import Calibration
+from helpers.monitoring._design import MonitoringDesign, Rates
+from helpers.monitoring._evidence import MonitoringAnalysis
+from helpers.monitoring._priors import GeneralizedNormal
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoArmDesign(MonitoringDesign):
+    """Monitors the effect, treated rate minus control rate, in up to 2,000 patients.
+
+    The priors are on the effect and sizes count both arms. Otherwise the parameters are those of
+    `SingleArmDesign`, and these two.
+
+    Parameters
+    ----------
+    control_prior
+        The prior on the control rate, or a pair: the skeptic's, then the enthusiast's. For each
+        effect it is renormalised to the range that keeps both rates between 0 and 1.
+    allocation
+        Blocks of (controls, treated), each filled in random order; the last one repeats.
+        [(4, 20), (38, 38)] is 5:1 for 24 patients and then 1:1. The default is blocks of two.
+
+    Examples
+    --------
+    >>> from helpers.monitoring import enthusiastic_prior, skeptical_prior
+    >>> design = TwoArmDesign(
+    ...     skeptical_prior(0, 0.12, (-1, 1), shoulder=0.75),
+    ...     enthusiastic_prior(0, 0.12, (-1, 1)),
+    ...     control_prior=GeneralizedNormal(0.39, 0.22, 1.94, (0, 1)),
+    ...     min_skeptic_weight=0.1, min_n=50, max_n=100, look_every=2,
+    ... )
+    >>> design.analyse(control=(16, 38), treatment=(27, 52)).decision
+    'continue'
+    """
+
+    control_prior: GeneralizedNormal | Sequence[GeneralizedNormal]
+    allocation: Sequence[Sequence[int]] = ((1, 1),)
+
+    _MAX_N: ClassVar[int] = 2000
+    _RANGE: ClassVar[tuple[int, int]] = (-1, 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.control_prior, list | tuple):
+            if len(self.control_prior) != 2:
+                check.refuse(
+                    "control_prior",
+                    self.control_prior,
+                    "one prior, or the skeptic's and the enthusiast's",
+                )
+            check.store(self, control_prior=tuple(self.control_prior))
+        for prior, effect in zip(
+            self._control_priors, (self.skeptic, self.enthusiast), strict=True
+        ):
+            self._check_prior("control_prior", prior, (0, 1))
+            if prior.support[1] < -effect.support[0] or prior.support[0] > 1 - effect.support[1]:
+                allowed = "wide enough to leave a control rate for every effect that the priors allow, such as (0, 1)"
+                check.refuse("the support of control_prior", prior.support, allowed)
+        blocks = check.list_of(
+            "allocation",
+            self.allocation,
+            lambda name, block: check.counts(name, block, ("controls", "treated"), self._MAX_N),
+        )
+        if not blocks or not all(map(sum, blocks)) or not all(blocks[-1]):
+            check.refuse(
+                "allocation",
+                self.allocation,
+                "a list of [controls, treated] blocks, with both arms in the last",
+            )
+        check.store(self, allocation=blocks)
+
+    @property
+    def _control_priors(self) -> Sequence[GeneralizedNormal]:
+        given: Any = self.control_prior
+        return given if isinstance(given, tuple) else (given, given)
+
+    @property
+    def _blocks(self) -> tuple[tuple[int, int], ...]:
+        return tuple((controls, treated) for controls, treated in self.allocation)
+
+    def analyse(self, control: Sequence[int], treatment: Sequence[int]) -> MonitoringAnalysis:
+        """The evidence from (responders, n) in each arm. Before `min_n`, the trial continues."""
+        return self._analyse(
+            self._checked_arm("control", control), self._checked_arm("treatment", treatment)
+        )
+
+    def replay(self, looks: Any) -> pd.DataFrame:
+        """`analyse` for each row of cumulative counts. `stop` marks where the trial ends.
+
+        The columns are control_responders, control_n, treatment_responders and treatment_n.
+        """
+        return self._replay(
+            looks, ["control_responders", "control_n", "treatment_responders", "treatment_n"]
+        )
+
+    def operating_characteristics(
+        self, control_rate: ArrayLike, effect: ArrayLike, accrual_rate: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Exact operating characteristics, with the columns that `SingleArmDesign` describes."""
+        scenarios = check.scenarios(
+            control_rate=(control_rate, check.probability),
+            effect=(effect, check.number),
+            accrual_rate=(accrual_rate, self._check_accrual_rate),
+        )
+        return self._characteristics(
+            scenarios, [_rates(s["control_rate"], s["effect"]) for s in scenarios]
+        )
+
+    def calibrate(
+        self, control_rate: ArrayLike, alpha: float = 0.025, parameter: str = "min_skeptic_weight"
+    ) -> Calibration[Self]:
+        """The most lenient "min_skeptic_weight", "fixed_weight" or "epsilon" that holds `alpha`.
+
+        The type I error is the largest `p_success` at the null effect over each `control_rate`.
+        The priors stay as they are.
+        """
+        nulls = check.scenarios(control_rate=(control_rate, check.probability))
+        return self._calibrate(
+            alpha, parameter, nulls, [_rates(s["control_rate"], self.null) for s in nulls]
+        )
+
+    def sample_size(self, control_rate: float, power: float = 0.9) -> Calibration[Self]:
+        """The smallest `max_n` at which one analysis convinces the skeptic with this `power`.
+
+        The true effect is the target, and the arms have their expected sizes.
+        """
+        return self._sample_size(
+            power, _rates(check.probability("control_rate", control_rate), self.target)
+        )
+
+
+def _rates(control_rate: float, effect: float) -> Rates:
+    treated_rate = round(control_rate + effect, 14)
+    if not 0 <= treated_rate <= 1:
+        allowed = (
+            f"from {-control_rate:g} to {1 - control_rate:g} when control_rate is {control_rate:g}"
+        )
+        check.refuse("effect", effect, allowed)
+    return control_rate, treated_rate
