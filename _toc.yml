@@ -10,6 +10,11 @@ parts:
         sections:
           - file: book/probability_of_success/design
           - file: book/probability_of_success/reproduction
+      - file: book/monitoring_priors/index
+        sections:
+          - file: book/monitoring_priors/single_arm
+          - file: book/monitoring_priors/two_arm
+          - file: book/monitoring_priors/reproduction
   - caption: Reference
     chapters:
       - file: book/reference/performance

@@ -184,3 +184,25 @@ def counts(name: str, values: Any, parts: Sequence[str], most: int) -> tuple[int
 
 def at_least_zero(name: str, value: Any) -> float:
     return number(name, value, 0, closed=True)
+
+
+def responders(name: str, value: Any) -> tuple[int, int]:
+    count, n = counts(name, value, ("responders", "n"), MAX_LIST)
+    if count > n:
+        refuse(name, value, "[responders, n] with no more responders than patients")
+    return count, n
+
+
+def two_arms(name: str, value: Any, check: Callable[[str, Any], T]) -> tuple[T, T]:
+    if not is_list(value) or len(value) != 2:
+        refuse(name, value, "a list of two entries: control, then treatment")
+    return check(f"the control arm of {name}", value[0]), check(
+        f"the treated arm of {name}", value[1]
+    )
+
+
+def mapping(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
+    """Keyword arguments given as one parameter; None stands for none."""
+    if value is not None and (not isinstance(value, dict) or not set(value) <= set(keys)):
+        refuse(name, value, f"None, or a mapping with keys among {', '.join(keys)}")
+    return value or {}

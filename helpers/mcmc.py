@@ -22,6 +22,7 @@ def sample(model: pm.Model, seed: int, draws: int = 2000, target_accept: float =
     """Four NUTS chains of `draws` each. Warns of divergences and of R-hat above 1.01."""
     with warnings.catch_warnings(), pytensor.config.change_flags(cxx=""):
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba has its own
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # a missed optimisation
         fit = pm.sample(
             draws,
             model=model,

@@ -12,6 +12,40 @@ from helpers.cli._notebooks import notebooks, parameters
 from helpers.cli._results import records
 
 OTHER_TRIALS = {
+    "one arm, lower is better, borrowing, a file of looks": (
+        "monitoring_priors/single_arm",
+        dict(
+            null=0.9,
+            target=0.75,
+            epsilon=0.05,
+            max_n=150,
+            look_every=None,
+            looks=[12, 24, 36, 100],
+            min_skeptic_weight=0.5,
+            outcome_delay=0,
+            accrual_rate=None,
+            looks_file="example:single-arm-looks",
+        ),
+        {"decision": "efficacy"},
+    ),
+    "two arms, non-inferiority, lower is better, a file of patients": (
+        "monitoring_priors/two_arm",
+        dict(
+            null=0.1,
+            target=-0.1,
+            control_rate=0.45,
+            max_n=180,
+            min_n=60,
+            look_every=30,
+            allocation=[[1, 2]],
+            min_skeptic_weight=1,
+            fixed_weight=0.2,
+            accrual="poisson",
+            outcome_delay=60,
+            data_file="example:binary",
+        ),
+        {"decision": "futility"},
+    ),
     "survival, two looks, earlier trials": (
         "probability_of_success/design",
         dict(
@@ -100,7 +134,7 @@ def test_another_trial_moves_the_results(case, trialbook, tmp_path):
     assert not re.search(r"\bnan\b|\binf\b|Warning", prose)
 
 
-@pytest.mark.parametrize("package", ["success"])
+@pytest.mark.parametrize("package", ["success", "monitoring"])
 def test_a_chapter_imports_nothing_heavy_and_no_other_chapter(package):
     code = f"import sys, helpers.{package}; print(*sys.modules)"
     loaded = set(

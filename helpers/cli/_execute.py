@@ -39,9 +39,11 @@ def execute(name: str, parameters: dict[str, Any] | None = None) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         # A user's own "python3" kernel may belong to another environment.
         kernel = Path(folder, "kernels", "python3")
-        write_kernel_spec(kernel, extra_arguments=["--IPKernelApp.log_level=CRITICAL"])
+        # Ignoring the working folder for imports keeps a user's helpers.py from shadowing ours.
+        flags = ["--IPKernelApp.log_level=CRITICAL", "--InteractiveShellApp.ignore_cwd=True"]
+        write_kernel_spec(kernel, extra_arguments=flags)
         try:
-            with mock.patch.dict(os.environ, JUPYTER_PATH=folder):
+            with mock.patch.dict(os.environ, JUPYTER_PATH=folder, PYTHONSAFEPATH="1"):
                 notebook = papermill.execute_notebook(
                     notebook,
                     None,

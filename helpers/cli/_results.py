@@ -32,6 +32,7 @@ def collect(name: str, parameters: dict[str, Any], notebook: Any) -> dict[str, A
         "parameters": parameters,
         "seed": parameters["seed"],
         "versions": next(records(notebook, "versions")),
+        "files": list(records(notebook, "file")),
         "warnings": list(records(notebook, "warning")),
         "headline": {
             key: value for part in records(notebook, "headline") for key, value in part.items()

@@ -153,12 +153,6 @@ class MonitoringDesign:
             key: e.verdicts(self._weight(e.box_p), self.epsilon) for key, e in self._evidence(sizes)
         }
 
-    def _checked_arm(self, name: str, arm: Any) -> tuple[int, int]:
-        responders, n = check.counts(name, arm, ("responders", "n"), self._MAX_N)
-        if responders > n:
-            check.refuse(name, arm, "[responders, n] with no more responders than patients")
-        return responders, n
-
     def _analyse(self, control: tuple[int, int], treated: tuple[int, int]) -> MonitoringAnalysis:
         n = check.integer("the number of patients", control[1] + treated[1], 0, self._MAX_N)
         skeptic, enthusiast = self._observers
@@ -201,7 +195,7 @@ class MonitoringDesign:
             counts = check.counts(f"look {number}", look, columns, self._MAX_N)
             padded = (0, 0, *counts)[-4:]
             control, treated = (
-                self._checked_arm(f"an arm at look {number}", arm)
+                check.responders(f"an arm at look {number}", arm)
                 for arm in (padded[:2], padded[2:])
             )
             now = np.array(

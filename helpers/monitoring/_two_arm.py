@@ -91,7 +91,7 @@ class TwoArmDesign(MonitoringDesign):
     def analyse(self, control: Sequence[int], treatment: Sequence[int]) -> MonitoringAnalysis:
         """The evidence from (responders, n) in each arm. Before `min_n`, the trial continues."""
         return self._analyse(
-            self._checked_arm("control", control), self._checked_arm("treatment", treatment)
+            check.responders("control", control), check.responders("treatment", treatment)
         )
 
     def replay(self, looks: Any) -> pd.DataFrame:

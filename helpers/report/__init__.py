@@ -5,20 +5,28 @@ collects them.
 """
 
 from helpers.report._comparison import comparison, tally
-from helpers.report._figures import COLOURS, figure, shades, subplots
+from helpers.report._data import describe, load
+from helpers.report._designs import replayed, side_by_side
+from helpers.report._figures import COLOURS, curve, figure, outcome_curves, shades, subplots
 from helpers.report._tables import table
 from helpers.report._text import footer, headline, literal, percent, say, start
 
 __all__ = [
     "COLOURS",
     "comparison",
+    "curve",
+    "describe",
     "figure",
     "footer",
     "headline",
     "literal",
+    "load",
+    "outcome_curves",
     "percent",
+    "replayed",
     "say",
     "shades",
+    "side_by_side",
     "start",
     "subplots",
     "table",

@@ -67,3 +67,30 @@ def shades(count: int) -> list[Any]:
     import seaborn as sns
 
     return list(sns.color_palette("mako_r", count + 1))[1:]
+
+
+def outcome_curves(ax: Any, table: Any, x: str, early: str = "Early stop for efficacy") -> None:
+    """Success and the early stops against column `x`, with a band of two standard errors."""
+    for column, label, style, colour in (
+        ("p_success", "Success", "-", "main"),
+        ("p_stop_efficacy", early, "--", "efficacy"),
+        ("p_stop_futility", "Early stop for futility", "-.", "futility"),
+    ):
+        curve(ax, table, x, column, linestyle=style, color=COLOURS[colour], label=label)
+    ax.set(ylabel="Probability", ylim=(-0.02, 1.02))
+
+
+def curve(ax: Any, table: Any, x: str, y: str, **style: Any) -> None:
+    """Column `y` against column `x`, with a band of two standard errors if it was simulated."""
+    table = table.sort_values(x)
+    (line,) = ax.plot(table[x], table[y], **style)
+    if f"{y}_se" in table:
+        band = 2 * table[f"{y}_se"]
+        ax.fill_between(
+            table[x],
+            table[y] - band,
+            table[y] + band,
+            color=line.get_color(),
+            alpha=0.2,
+            linewidth=0,
+        )

@@ -9,7 +9,7 @@ from helpers.cli._results import records
 from helpers.published import Paper
 from helpers.published._paper import _agreement
 
-CHAPTERS = {"rondano": "probability_of_success"}
+CHAPTERS = {"rondano": "probability_of_success", "kwiatkowski": "monitoring_priors"}
 
 
 def stored_cells(name):

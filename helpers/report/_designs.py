@@ -1,0 +1,65 @@
+"""Tables that several design notebooks share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from helpers.report._tables import Column, table
+from helpers.report._text import headline
+
+
+def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each design, from its operating characteristics under (null, target)."""
+    sources = {
+        "type_i_error": (0, "p_success"),
+        "power": (1, "p_success"),
+        "mean_n_null": (0, "mean_n"),
+        "mean_n_target": (1, "mean_n"),
+    }
+    return pd.DataFrame(
+        {"design": name}
+        | {
+            column + suffix: frame[source + suffix].iloc[row]
+            for column, (row, source) in sources.items()
+            for suffix in ("", "_se")
+            if source + suffix in frame
+        }
+        for name, frame in characteristics.items()
+    )
+
+
+def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
+    """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
+    weights = {"box_p": "Box's p", "weight": "Enthusiast's prior weight"}
+    styles: dict[str, Column] = {
+        name: heading if borrows else None for name, heading in weights.items()
+    }
+    styles |= {"n": "Outcomes", "posterior_weight": None, "stop": "Trial ends here"}
+    styles |= {
+        "p_efficacy": ("Efficacy probability", ".4f"),
+        "p_futility": ("Futility probability", ".4f"),
+    }
+    table(
+        looks,
+        "analysis",
+        "The evidence at each look, from patients with an outcome.",
+        **styles | columns,
+    )
+    row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]
+    text = (
+        f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "
+        f"probability {row.p_futility:.4f}. The decision is **{row.decision}**."
+    )
+    if row.n not in schedule:
+        text += " The design has no look at this size"
+        text += (
+            ", and no rule applies before its first."
+            if row.n < schedule[0]
+            else ", so its error rates do not cover it."
+        )
+    if row.look < len(looks):
+        last = looks.iloc[-1]
+        text += f" With all {last.n} outcomes the efficacy probability is {last.p_efficacy:.4f}."
+    headline(text, decision=row.decision, p_efficacy=row.p_efficacy, p_futility=row.p_futility)
+    return text

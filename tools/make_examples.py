@@ -1,0 +1,87 @@
+"""Write the simulated example files. No real patient is in them."""
+
+import numpy as np
+import pandas as pd
+
+from helpers.data._kinds import EXAMPLES
+
+rng = np.random.default_rng(2026)
+
+
+def save(name: str, frame: pd.DataFrame) -> None:
+    rows = frame.to_csv(index=False, lineterminator="\n")
+    title = "Simulated example. These are not real patients or trials.\n"
+    (EXAMPLES / f"simulated-{name}.csv").write_text(title + rows, encoding="utf-8", newline="\n")
+
+
+def patients(n: int) -> tuple[pd.DataFrame, np.ndarray]:
+    treated = rng.permuted(np.tile([False, True], (n // 2, 1)), axis=1).ravel()
+    names = [f"SIM-{number:03d}" for number in range(1, n + 1)]
+    return pd.DataFrame(
+        {"patient": names, "arm": np.where(treated, "treatment", "control")}
+    ), treated
+
+
+frame, treated = patients(150)
+status = np.where(
+    np.arange(150) >= 130, "pending", np.where(rng.random(150) < 0.03, "lost", "complete")
+)
+responds = np.where(rng.random(150) < np.where(treated, 0.58, 0.4), "yes", "no")
+save("binary", frame.assign(outcome=np.where(status == "complete", responds, ""), status=status))
+
+outcome = np.where(np.arange(34) >= 30, "pending", np.where(rng.random(34) < 0.65, "yes", "no"))
+save("single-arm", patients(34)[0].drop(columns="arm").assign(outcome=outcome))
+
+for name, size, gain in (("historical", 50, 25), ("continuous", 20, 20)):
+    frame, treated = patients(size)
+    save(name, frame.assign(outcome=rng.normal(gain * treated, 23).round(1)))
+
+frame, treated = patients(200)
+entry = rng.exponential(6, 200).cumsum().astype(int)
+death, loss = (
+    rng.exponential(np.where(treated, 430, 300)).astype(int),
+    rng.exponential(6000, 200).astype(int),
+)
+days = np.minimum.reduce([death, loss, entry[-1] - entry])
+status = np.select([days == death, days == loss], ["complete", "lost"], "pending")
+event, start = (days == death).astype(int), np.datetime64("2026-01-31") - entry[-1] + entry
+save("survival", frame.assign(time=(days / 30.4375).round(2), event=event, status=status))
+end = np.where(status == "pending", "", (start + days).astype(str))
+save(
+    "survival-dates", frame.assign(start=start.astype(str), end=end, CNSR=1 - event, status=status)
+)
+
+diseased = rng.random(250) < 0.3
+test, reference = (
+    np.where(x, "positive", "negative")
+    for x in (rng.random(250) < np.where(diseased, 0.85, 0.05), diseased)
+)
+save("diagnostic", patients(250)[0].drop(columns="arm").assign(test=test, reference=reference))
+
+n = np.arange(25, 51, 5)
+control, treatment = ((rng.random(50) < rate).cumsum()[n - 1] for rate in (0.39, 0.55))
+save(
+    "looks",
+    pd.DataFrame(
+        {
+            "control_responders": control,
+            "control_n": n,
+            "treatment_responders": treatment,
+            "treatment_n": n,
+        }
+    ),
+)
+n = np.arange(6, 37, 6)
+save(
+    "single-arm-looks",
+    pd.DataFrame({"responders": (rng.random(36) < 0.65).cumsum()[n - 1], "n": n}),
+)
+
+error = np.array([0.22, 0.15, 0.25, 0.18])
+estimate = rng.normal(0.3, np.hypot(error, 0.1)).round(2)
+save(
+    "estimates",
+    pd.DataFrame(
+        {"trial": [f"Simulated {x}" for x in "ABCD"], "estimate": estimate, "standard_error": error}
+    ),
+)
