@@ -188,3 +188,32 @@ def alpha_spent(times: tuple[float, ...], z_bounds: tuple[float, ...]) -> np.nda
     upper = tuple(z * time**0.5 for z, time in zip(z_bounds, times, strict=True))
     plan = Plan(times, (-np.inf,) * len(times), upper, (0.0,) * len(times))
     return np.exp(plan.log_outcomes(np.zeros(1), (0.0, 0.0))[0, :, 0]).cumsum()
+
+
+def futility_z(
+    times: tuple[float, ...], z_bounds: tuple[float, ...], cumulative_beta: np.ndarray
+) -> tuple[tuple[float, ...], float]:
+    """Non-binding futility bounds that spend the type II error, and the drift that they need.
+
+    At that drift the last futility bound meets the last of the efficacy `z_bounds`.
+    """
+
+    def lower_bounds(drift: float) -> list[float]:
+        paths, bounds = _Paths.start(), []
+        for k, (time, chance) in enumerate(
+            zip(times, np.diff((0.0, *cumulative_beta)), strict=True)
+        ):
+            bound = _crossing_bound(paths, time, chance, drift, side=-1)
+            bounds.append(bound / time**0.5)
+            if time < 1 and bounds[-1] >= z_bounds[k]:
+                return [z_bounds[-1] + 10]  # the bounds meet too early: the drift is too large
+            if time < 1:
+                reach = _REACH * time**0.5
+                ends = max(bound, -reach), min(z_bounds[k] * time**0.5, drift * time + reach)
+                paths = paths.advance(time, *_grid(*ends, _step_sd(times, k)))
+        return bounds
+
+    drift = optimize.brentq(
+        lambda d: min(lower_bounds(d)[-1] - z_bounds[-1], 10), 0, 20, xtol=1e-10
+    )
+    return (*lower_bounds(drift)[:-1], z_bounds[-1]), drift

@@ -45,7 +45,7 @@ def hold_type_i_error(
     alpha: float,
     nulls: pd.DataFrame,
     n_trials: int | None = None,
-    confirm: Callable[[Design], pd.DataFrame] | None = None,
+    confirm: Callable[[Design], np.ndarray] | None = None,
 ) -> Calibration[Design]:
     """The most lenient of `candidates` whose type I error is at most `alpha` in all `nulls`.
 
@@ -77,12 +77,11 @@ def hold_type_i_error(
     ends = [float(candidates[max(last_within(alpha + side * margin), 0)]) for side in (-1, 1)]
     fresh = confirm(found.design)
     scenarios["type_i_error_se"] = [standard_error(p) for p in errors(value)]
-    scenarios[["confirmed", "confirmed_se"]] = fresh[["p_success", "p_success_se"]].to_numpy()
-    worst = scenarios.loc[scenarios["confirmed"].idxmax()]
+    scenarios["confirmed"], scenarios["confirmed_se"] = fresh, [standard_error(p) for p in fresh]
     return replace(
         found,
         achieved_se=standard_error(achieved),
         interval=(min(ends), max(ends)),
-        confirmed=float(worst["confirmed"]),
-        confirmed_se=float(worst["confirmed_se"]),
+        confirmed=float(fresh.max()),
+        confirmed_se=standard_error(fresh.max()),
     )

@@ -134,7 +134,7 @@ def test_another_trial_moves_the_results(case, trialbook, tmp_path):
     assert not re.search(r"\bnan\b|\binf\b|Warning", prose)
 
 
-@pytest.mark.parametrize("package", ["success", "monitoring"])
+@pytest.mark.parametrize("package", ["success", "monitoring", "goldilocks"])
 def test_a_chapter_imports_nothing_heavy_and_no_other_chapter(package):
     code = f"import sys, helpers.{package}; print(*sys.modules)"
     loaded = set(

@@ -1,0 +1,17 @@
+"""A progress bar for people who are watching, and none in stored notebooks or logs."""
+
+import sys
+
+from tqdm import tqdm
+
+
+def _is_watched() -> bool:
+    # JupyterLab lets a cell ask for input; papermill, nbval and the book's build do not.
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return sys.stderr.isatty() or bool(
+        getattr(getattr(shell, "kernel", None), "_allow_stdin", False)
+    )
+
+
+def progress_bar(total: int) -> tqdm:
+    return tqdm(total=total, unit=" trials", delay=2, leave=False, disable=not _is_watched())

@@ -1,0 +1,124 @@
+"""Exact predictive probabilities for counts."""
+
+import numpy as np
+
+from helpers._jit import compiled
+
+
+@compiled
+def beta_binomial(n: int, a: float, b: float) -> np.ndarray:
+    """The probabilities of 0 to `n` successes, built outwards from the mean to avoid underflow."""
+    pmf = np.empty(n + 1)
+    middle = int(n * a / (a + b))
+    pmf[middle] = 1.0
+    for x in range(middle, n):
+        pmf[x + 1] = pmf[x] * ((n - x) * (a + x) / ((x + 1) * (b + n - x - 1)))
+    for x in range(middle, 0, -1):
+        pmf[x - 1] = pmf[x] * (x * (b + n - x) / ((n - x + 1) * (a + x - 1)))
+    pmf *= 1 / pmf.sum()
+    return pmf
+
+
+@compiled
+def chance_of_win(
+    seen: np.ndarray, unseen: np.ndarray, priors: np.ndarray, fewest: np.ndarray
+) -> np.ndarray:
+    """For each trial, from its successes and failures [trial, arm, 2] and outcomes to come [trial, arm].
+
+    `fewest` gives the treated successes needed for each final count of control successes.
+    """
+    chances = np.empty(len(seen))
+    for t in range(len(seen)):
+        control = beta_binomial(
+            unseen[t, 0], priors[0, 0] + seen[t, 0, 0], priors[0, 1] + seen[t, 0, 1]
+        )
+        at_least = beta_binomial(
+            unseen[t, 1], priors[1, 0] + seen[t, 1, 0], priors[1, 1] + seen[t, 1, 1]
+        )
+        for x in range(unseen[t, 1] - 1, -1, -1):
+            at_least[x] += at_least[x + 1]
+        total = 0.0
+        for x in range(control.size):
+            needed = max(fewest[seen[t, 0, 0] + x] - seen[t, 1, 0], 0)
+            if needed < at_least.size:
+                total += control[x] * at_least[needed]
+        chances[t] = min(total, 1.0)
+    return chances
+
+
+@compiled
+def _pmf(errors: int, m: int, right: int, wrong: int, logs: np.ndarray) -> float:
+    """The beta-binomial probability of `errors` in `m` more, from the log-gamma tables `logs`."""
+    if errors < 0 or errors > m:
+        return 0.0
+    ways = logs[3, m] - logs[3, errors] - logs[3, m - errors]
+    after = logs[0, right + m - errors] + logs[1, wrong + errors] - logs[2, right + wrong + m]
+    return np.exp(ways + after - logs[0, right] - logs[1, wrong] + logs[2, right + wrong])
+
+
+@compiled
+def _chance_by_group_size(
+    right: int, wrong: int, most: int, prior: np.ndarray, allowed: np.ndarray, logs: np.ndarray
+) -> np.ndarray:
+    """The chance that errors stay within `allowed` if the group grows by 0, 1, … `most` patients.
+
+    Each follows from the one before: one more patient can use up the last spare error, and a
+    larger group may be allowed more.
+    """
+    chances = np.empty(most + 1)
+    spare = allowed[right + wrong] - wrong
+    chances[0] = chance = 1.0 if spare >= 0 else 0.0
+    for m in range(most):
+        next_is_wrong = (prior[1] + wrong + spare) / (prior[0] + prior[1] + right + wrong + m)
+        chance -= _pmf(spare, m, right, wrong, logs) * next_is_wrong
+        while spare < allowed[right + wrong + m + 1] - wrong:
+            spare += 1
+            chance += _pmf(spare, m + 1, right, wrong, logs)
+        chances[m + 1] = chance
+    return chances
+
+
+@compiled
+def chance_of_both_goals(
+    seen: np.ndarray, future: int, priors: np.ndarray, allowed: np.ndarray, logs: np.ndarray
+) -> np.ndarray:
+    """For each trial, from its counts [trial, (positive, negative), (right, wrong)].
+
+    The future patients split by a beta-binomial prevalence. Given the split, sensitivity and
+    specificity are independent. Splits rarer than 1e-14 are left out.
+    """
+    chances = np.empty(len(seen))
+    for t in range(len(seen)):
+        split = beta_binomial(
+            future, priors[2, 0] + seen[t, 0].sum(), priors[2, 1] + seen[t, 1].sum()
+        )
+        likely = np.flatnonzero(split > 1e-14)
+        positive = _chance_by_group_size(
+            seen[t, 0, 0], seen[t, 0, 1], likely[-1], priors[0], allowed[0], logs[0]
+        )
+        negative = _chance_by_group_size(
+            seen[t, 1, 0], seen[t, 1, 1], future - likely[0], priors[1], allowed[1], logs[1]
+        )
+        total = 0.0
+        for m in likely:
+            total += split[m] * positive[m] * negative[future - m]
+        chances[t] = min(max(total, 0.0), 1.0)
+    return chances
+
+
+@compiled
+def count_at_looks(
+    kinds: np.ndarray, entry: np.ndarray, sizes: np.ndarray, delay: float
+) -> np.ndarray:
+    """Counts [(known at the look, eventually), trial, look, arm, (good, bad, lost)]."""
+    counts = np.zeros((2, len(kinds), sizes.size, 6), dtype=np.int64)
+    for which in range(2):
+        for t in range(len(kinds)):
+            patient = 0
+            for k, n in enumerate(sizes):
+                if k:
+                    counts[which, t, k] = counts[which, t, k - 1]
+                while patient < n and (which or entry[t, patient] + delay <= entry[t, n - 1]):
+                    counts[which, t, k, kinds[t, patient]] += 1
+                    patient += 1
+    return counts.reshape(2, len(kinds), sizes.size, 2, 3)

@@ -1,0 +1,295 @@
+"""A binary outcome in one or two arms."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from helpers import checks as check
+from helpers.calibration import Calibration
+from helpers.goldilocks import _patients as patients
+from helpers.goldilocks._beta_binomial import chance_of_win, count_at_looks
+from helpers.goldilocks._binary_tests import ONE_ARM, TWO_ARMS, FinalTest
+from helpers.goldilocks._design import (
+    GoldilocksAnalysis,
+    GoldilocksDesign,
+    alpha_candidates,
+    checked_priors,
+)
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._trials import Trials
+from helpers.simulation import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinaryDesign(GoldilocksDesign):
+    """Stops enrolment when success is likely with the patients in hand, or unlikely even at `max_n`.
+
+    Parameters
+    ----------
+    max_n, looks
+        The largest number of patients (at most 20,000), and the numbers enrolled at each look.
+    success_threshold, futility_threshold
+        Stop enrolling if Pₙ exceeds the first; otherwise stop the trial if Pₘₐₓ is below the
+        second. One value, or one for each look. None switches a rule off.
+    alpha, test
+        The one-sided level and the final analysis: "chi-squared" (no continuity correction),
+        "fisher", "risk-difference" (the Farrington-Manning score test) or "posterior" (success if
+        the null hypothesis has a posterior probability below `alpha`). For one arm:
+        "chi-squared", "binomial" (exact) or "posterior".
+    prior
+        Beta (a, b) for the chance of the outcome, or a pair for control and one for treatment.
+        It serves for prediction, and for the "posterior" test.
+    goal
+        Makes the trial single-arm, with this rate as its null hypothesis.
+    allocation
+        A randomisation block of (controls, treated).
+    lower_is_better, margin
+        Whether the outcome is to be avoided, and a non-inferiority margin on the risk difference.
+    outcome_delay
+        The time from enrolment until the outcome is known.
+
+    Examples
+    --------
+    >>> design = BinaryDesign(max_n=300, looks=[100, 150, 200, 250], success_threshold=0.9, futility_threshold=0.1)
+    >>> design.analyse(control=(20, 30, 25), treatment=(36, 14, 25)).decision
+    'efficacy'
+    """
+
+    alpha: float = 0.025
+    test: str = "chi-squared"
+    prior: Sequence[Any] = (1, 1)
+    goal: float | None = None
+    allocation: Sequence[int] = (1, 1)
+    lower_is_better: bool = False
+    margin: float = 0.0
+    outcome_delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_arm = self.goal is not None
+        priors = checked_priors(self.prior, "a, b", 1 if one_arm else 2)
+        check.store(
+            self,
+            alpha=check.alpha(self.alpha),
+            test=check.choice("test", self.test, ONE_ARM if one_arm else TWO_ARMS),
+            prior=priors[0] if len(set(priors)) == 1 else priors,
+            goal=check.optional(check.fraction)("goal", self.goal),
+            allocation=patients.checked_allocation(self.allocation, self.max_n),
+            lower_is_better=check.flag("lower_is_better", self.lower_is_better),
+            margin=check.number("margin", self.margin, 0, 0.99, closed=True),
+            outcome_delay=check.at_least_zero("outcome_delay", self.outcome_delay),
+        )
+        if one_arm:
+            check.unused("margin", self.margin, "with one arm: put it into the goal", 0)
+            if self.allocation != (1, 1):
+                check.refuse("allocation", self.allocation, "left out with one arm")
+        elif self.test in ("chi-squared", "fisher"):
+            check.unused(
+                "margin", self.margin, "unless test is 'risk-difference' or 'posterior'", 0
+            )
+
+    @property
+    def _block(self) -> tuple[int, int]:
+        return (0, 1) if self.goal else (self.allocation[0], self.allocation[1])
+
+    @functools.cached_property
+    def _final(self) -> FinalTest:
+        """In terms of the good outcome: when lower is better, successes and failures trade places."""
+        priors, goal = checked_priors(self.prior, "a, b", 2), self.goal
+        if self.lower_is_better:
+            priors, goal = tuple((b, a) for a, b in priors), goal and 1 - goal
+        return FinalTest(self.test, self.alpha, self.margin, goal, priors)
+
+    def _chance(self, seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+        """Of success, given counts [trial, arm, (good, bad)] and outcomes to come [trial, arm]."""
+        totals, chances = seen.sum(axis=2) + unseen, np.empty(len(seen))
+        keys = totals[:, 0] * (2 * self.max_n + 1) + totals[:, 1]
+        for key in np.unique(keys):
+            rows = np.flatnonzero(keys == key)
+            fewest = self._final.fewest_to_win(*totals[rows[0]].tolist())
+            chances[rows] = chance_of_win(
+                seen[rows], unseen[rows], np.array(self._final.priors), fewest
+            )
+        return chances
+
+    def _predict(
+        self, seen: np.ndarray, pending: np.ndarray, enrolled: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        future = np.column_stack(patients.still_to_enrol(self._block, self.max_n, *enrolled.T))
+        return self._chance(seen, pending), self._chance(seen, pending + future)
+
+    def analyse(
+        self, control: Sequence[int] | None = None, treatment: Sequence[int] | None = None
+    ) -> GoldilocksAnalysis:
+        """Exact Pₙ and Pₘₐₓ from (successes, failures, pending) in each arm, and lost as a fourth.
+
+        "Successes" are patients with the outcome, also when lower is better. A single arm is
+        `treatment`. Prediction assumes that no more patients will be lost. Between looks, the
+        thresholds of the last look reached apply.
+        """
+        if self.goal is not None:
+            check.unused("control", control, "in a single-arm design")
+            control = (0, 0, 0)
+        arms = []
+        for name, arm in (("control", control), ("treatment", treatment)):
+            padded = [*arm, 0] if arm is not None and check.is_list(arm) and len(arm) == 3 else arm
+            arms.append(
+                check.counts(name, padded, ("successes", "failures", "pending", "lost"), self.max_n)
+            )
+        counts = np.array([arms])
+        n = check.integer("the number of patients", counts.sum(), 0, self.max_n)
+        seen = counts[..., [1, 0] if self.lower_is_better else [0, 1]]
+        p_now, p_max = (
+            float(p[0]) for p in self._predict(seen, counts[..., 2], counts.sum(axis=2))
+        )
+        return GoldilocksAnalysis(
+            p_now, p_max, self._decision(n, p_now, p_max, bool(counts[..., 2].any()))
+        )
+
+    def operating_characteristics(
+        self,
+        control_rate: ArrayLike | None = None,
+        treatment_rate: ArrayLike | None = None,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        dropout: ArrayLike = 0.0,
+        accrual_steps: Sequence[Sequence[float]] | None = None,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        by_look: bool = False,
+        executor: Workers = None,
+    ) -> pd.DataFrame:
+        """Simulated operating characteristics, each with its standard error.
+
+        `p_stop_efficacy` is a stop for *predicted* success, and splits into `p_stop_then_win` and
+        `p_stop_then_fail`; `p_reach_max` splits into `p_max_win` and `p_max_fail`.
+        `p_futile_would_win` is the share of all trials that stop for futility but would have won
+        at `max_n`. `mean_duration` needs an `accrual_rate`. `by_look` adds columns such as
+        `p_stop_futility_at_100`.
+
+        Patients arrive as a Poisson process. `accrual_steps` scales its rate: [[3, 0.5], [4, 0]]
+        is half speed until time 3, then a pause until 4. `dropout` is the chance that an outcome is
+        never seen. `executor` is None for all local cores, an Executor, or a Dask scheduler's address.
+        """
+        scenarios = self._scenarios(
+            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps
+        )
+        return self._characteristics(scenarios, n_trials, seed, executor, by_look)
+
+    def calibrate(
+        self,
+        control_rate: ArrayLike | None = None,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        alpha: float = 0.025,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> Calibration[Self]:
+        """The largest final `alpha`, up to twice the target, that holds the target in every null.
+
+        The treated rate is on the null boundary for each `control_rate`, or at the goal.
+        """
+        nulls = self._scenarios(control_rate, self.goal or 0.5, accrual_rate, **scenario)
+        if self.goal is None:
+            worse = self.margin if self.lower_is_better else -self.margin
+            for null in nulls:
+                null["treatment_rate"] = check.probability(
+                    "control_rate, moved by the margin,", round(null["control_rate"] + worse, 14)
+                )
+
+        def design_with(level: float) -> Any:
+            return replace(self, alpha=level)
+
+        candidates = alpha_candidates(check.alpha(alpha), 0.04, 2)
+        return self._calibrate(
+            design_with, "alpha", candidates, alpha, nulls, (n_trials, seed, executor)
+        )
+
+    def _scenarios(
+        self,
+        control_rate: Any = None,
+        treatment_rate: Any = None,
+        accrual_rate: Any = None,
+        dropout: Any = 0.0,
+        accrual_steps: Any = None,
+    ) -> list[Scenario]:
+        if self.goal is not None:
+            check.unused("control_rate", control_rate, "in a single-arm design")
+        needs_accrual = self.outcome_delay or accrual_steps is not None
+        crossed = check.scenarios(
+            control_rate=(
+                control_rate,
+                check.optional(check.probability) if self.goal else check.probability,
+            ),
+            treatment_rate=(treatment_rate, check.probability),
+            accrual_rate=(
+                accrual_rate,
+                check.positive if needs_accrual else check.optional(check.positive),
+            ),
+            dropout=(dropout, check.probability),
+        )
+        steps = patients.checked_steps("accrual_steps", accrual_steps)
+        return [scenario | {"accrual_steps": steps} for scenario in crossed]
+
+    @property
+    def _block_size(self) -> int:
+        return min(2000, 600_000 // self.max_n)
+
+    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        # One stream for each kind of draw keeps a trial the same whatever the block's size.
+        streams, shape = rng.spawn(4), (size, self.max_n)
+        entry = patients.entry_times(
+            streams[0].standard_exponential(shape).cumsum(axis=1), scenario
+        )
+        treated = patients.assign(streams[1], self._block_size, self.max_n, self._block)[:size]
+        rates = np.where(treated, scenario["treatment_rate"], scenario["control_rate"] or 0.0)
+        is_bad = (streams[2].random(shape) < rates) == self.lower_is_better
+        is_lost = streams[3].random(shape) < scenario["dropout"] if scenario["dropout"] else False
+        kinds = (3 * treated + np.where(is_lost, 2, is_bad)).astype(np.int8)
+        time = np.ascontiguousarray(entry[:, self._sizes - 1])
+        known, eventual = count_at_looks(kinds, entry, self._sizes, self.outcome_delay)
+
+        p_now, p_max, wins = np.full((3, size, len(self._sizes)), np.nan)
+        success, futility = self._thresholds
+        running = np.arange(size)
+        for k in range(len(self._sizes)):
+            judged = running if k < len(self.looks) else np.arange(size)
+            wins[judged, k] = self._chance(
+                eventual[judged, k, :, :2], np.zeros((judged.size, 2), dtype=np.int64)
+            )
+            if k < len(self.looks):
+                enrolled = eventual[running, k].sum(axis=2)
+                pending = enrolled - known[running, k].sum(axis=2)
+                p_now[running, k], p_max[running, k] = self._predict(
+                    known[running, k, :, :2], pending, enrolled
+                )
+                running = running[
+                    ~(p_now[running, k] > success[k]) & ~(p_max[running, k] < futility[k])
+                ]
+        counts = {
+            "successes": known[..., int(self.lower_is_better)],
+            "failures": known[..., 1 - self.lower_is_better],
+            "pending": eventual.sum(axis=3) - known.sum(axis=3),
+            "lost": known[..., 2],
+        }
+        details = {
+            f"{arm}_{name}": count[..., index]
+            for index, arm in enumerate(("control", "treatment"))
+            for name, count in counts.items()
+            if index or self.goal is None
+        } | {"p_now": p_now, "p_max": p_max}
+        return Trials(
+            p_now[:, :-1] > success,
+            p_max[:, :-1] < futility,
+            wins > 0.5,
+            time,
+            self.outcome_delay,
+            details,
+        )

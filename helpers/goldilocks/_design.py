@@ -1,0 +1,210 @@
+"""What the Goldilocks designs have in common: looks, thresholds, simulation and calibration."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from helpers import checks as check
+from helpers import simulation
+from helpers._result import Result, shown
+from helpers.calibration import Calibration, hold_type_i_error
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._trials import MAX_WIN, STOP_THEN_WIN, Trials, inputs, summarise
+from helpers.simulation import Workers
+
+MAX_N = 20_000
+MAX_LOOKS = 200
+Threshold = Sequence[float | None] | float | None
+
+
+@dataclass(frozen=True)
+class GoldilocksAnalysis(Result):
+    """One look.
+
+    `decision` is "efficacy" (stop enrolling and follow everyone up), "futility" (stop the trial)
+    or "continue". At `max_n` it is "follow up" while outcomes are pending, then "success" or
+    "failure". The `_se` fields are None when the probabilities are exact.
+    """
+
+    p_now: float = shown("Chance of success with the patients enrolled, Pₙ")
+    p_max: float = shown("Chance of success at the maximum size, Pₘₐₓ")
+    decision: str = shown("Decision")
+    p_now_se: float | None = shown("Monte Carlo error of Pₙ", default=None)
+    p_max_se: float | None = shown("Monte Carlo error of Pₘₐₓ", default=None)
+    p_sensitivity: float | None = shown(
+        "Probability that sensitivity exceeds its goal", default=None
+    )
+    p_specificity: float | None = shown(
+        "Probability that specificity exceeds its goal", default=None
+    )
+
+
+def checked_priors(value: Any, parts: str, count: int) -> tuple[tuple[float, float], ...]:
+    """One pair of positive numbers for all `count` uses, or a pair for each."""
+    pairs = (
+        value
+        if check.is_list(value) and len(value) == count and check.is_list(value[0])
+        else [value] * count
+    )
+    if not all(check.is_list(pair) and len(pair) == 2 for pair in pairs):
+        check.refuse(
+            "prior", value, f"[{parts}]" + f", or a list of {count} such pairs" * (count > 1)
+        )
+    return tuple(
+        (
+            check.number("an entry of prior", a, 1e-6, 1e9),
+            check.number("an entry of prior", b, 1e-6, 1e9),
+        )
+        for a, b in pairs
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class GoldilocksDesign:
+    max_n: int
+    looks: Sequence[int] = ()
+    success_threshold: Threshold = None
+    futility_threshold: Threshold = None
+
+    def __post_init__(self) -> None:
+        max_n = check.integer("max_n", self.max_n, 2, MAX_N)
+        looks = check.increasing(
+            "looks", self.looks, lambda name, n: check.integer(name, n, 1, max_n - 1), MAX_LOOKS
+        )
+        check.store(self, max_n=max_n, looks=looks)
+        for name in ("success_threshold", "futility_threshold"):
+            value, each = getattr(self, name), check.optional(check.fraction)
+            # A single value stays single, so that `dataclasses.replace` can change the looks.
+            checked = (
+                check.per_look(name, value, each, len(looks))
+                if check.is_list(value)
+                else each(name, value)
+            )
+            check.store(self, **{name: checked})
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        return np.array([*self.looks, self.max_n])
+
+    @property
+    def _thresholds(self) -> np.ndarray:
+        """Indexed [(success, futility), look]. NaN is a rule that is off: no comparison holds."""
+        rows = (self.success_threshold, self.futility_threshold)
+        return np.array(
+            [np.broadcast_to(np.array(row, dtype=float), len(self.looks)) for row in rows]
+        )
+
+    def _thresholds_at(self, n: int) -> np.ndarray:
+        """Those of the latest planned look that `n` patients have reached."""
+        index = np.searchsorted(self.looks, n, side="right") - 1
+        return self._thresholds[:, index] if index >= 0 else np.full(2, np.nan)
+
+    def _decision(self, n: int, p_now: float, p_max: float, is_pending: bool) -> str:
+        if n >= self.max_n:
+            return "follow up" if is_pending else "success" if p_now > 0.5 else "failure"
+        success, futility = self._thresholds_at(n)
+        return "efficacy" if p_now > success else "futility" if p_max < futility else "continue"
+
+    def fixed(self) -> Self:
+        """The comparator with no looks: the same final analysis, always of `max_n` patients."""
+        return replace(self, looks=(), success_threshold=None, futility_threshold=None)
+
+    @property
+    def _block_size(self) -> int:
+        raise NotImplementedError
+
+    def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
+        raise NotImplementedError
+
+    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        """The first `size` trials of a block. They must not depend on `size`."""
+        raise NotImplementedError
+
+    def _tally(self, scenario: Scenario, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self._run(scenario, rng, size).tally()
+
+    def _characteristics(
+        self,
+        scenarios: list[Scenario],
+        n_trials: int,
+        seed: int,
+        executor: Workers,
+        by_look: bool = False,
+    ) -> pd.DataFrame:
+        by_look = check.flag("by_look", by_look)
+        tasks = [functools.partial(self._tally, scenario) for scenario in scenarios]
+        tallies = simulation.simulate(tasks, n_trials, seed, self._block_size, executor)
+        return pd.DataFrame(
+            summarise(s, tally, self._sizes.tolist(), by_look)
+            for s, tally in zip(scenarios, tallies, strict=True)
+        )
+
+    def trace(self, *, trial: int = 0, seed: int = 0, **scenario: Any) -> pd.DataFrame:
+        """One trial of `operating_characteristics`, counting from 0, with a row for each look.
+
+        The last row's `outcome` is "success" or "failure".
+        """
+        scenarios = self._scenarios(**scenario)
+        if len(scenarios) > 1:
+            check.refuse("the scenario", scenario, "one value of each argument")
+        block, index = divmod(
+            check.integer("trial", trial, 0, simulation.MAX_TRIALS), self._block_size
+        )
+        trials = self._run(scenarios[0], simulation.generator(check.seed(seed), block), index + 1)
+        end, outcome = (int(values[index]) for values in trials.endings())
+        last = (
+            "follow up"
+            if end == len(self.looks)
+            else "efficacy"
+            if trials.promising[index, end]
+            else "futility"
+        )
+        columns = {"n": self._sizes} | (
+            {"time": trials.time[index]} if scenarios[0]["accrual_rate"] else {}
+        )
+        table = pd.DataFrame(
+            columns | {name: values[index] for name, values in trials.details.items()}
+        )[: end + 1]
+        result = "success" if outcome in (STOP_THEN_WIN, MAX_WIN) else "failure"
+        if last == "follow up" and not trials.follow_up:
+            last = result
+        return table.assign(decision=[*["continue"] * end, last], outcome=[*[""] * end, result])
+
+    def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
+        return self._characteristics(scenarios, *run)["p_success"].to_numpy()
+
+    def _calibrate(
+        self,
+        design_with: Callable[[float], Self],
+        parameter: str,
+        candidates: Sequence[float],
+        alpha: float,
+        nulls: list[Scenario],
+        run: tuple[int, int, Workers],
+        errors_at: Callable[[float], np.ndarray] | None = None,
+    ) -> Calibration[Self]:
+        n_trials, seed, executor = run
+
+        def rerun(value: float) -> np.ndarray:
+            return design_with(value)._success_rates(nulls, *run)
+
+        def confirm(design: Self) -> np.ndarray:
+            return design._success_rates(nulls, n_trials, simulation.fresh_seed(seed), executor)
+
+        grid = pd.DataFrame(map(inputs, nulls))
+        return hold_type_i_error(
+            design_with, errors_at or rerun, parameter, candidates, alpha, grid, n_trials, confirm
+        )
+
+
+def alpha_candidates(alpha: float, least: float, most: float) -> list[float]:
+    """Levels from `least` to `most` times `alpha`, in steps of 0.4% of it."""
+    return [
+        float(f"{alpha * step / 250:.6g}")
+        for step in range(int(250 * least), int(250 * most) + 1)
+        if alpha * step < 125
+    ]

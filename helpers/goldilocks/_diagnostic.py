@@ -1,0 +1,273 @@
+"""A diagnostic test with sensitivity and specificity as co-primary endpoints."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from helpers import checks as check
+from helpers.calibration import Calibration
+from helpers.goldilocks import _patients as patients
+from helpers.goldilocks._beta_binomial import chance_of_both_goals
+from helpers.goldilocks._design import (
+    GoldilocksAnalysis,
+    GoldilocksDesign,
+    alpha_candidates,
+    checked_priors,
+)
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._trials import Trials
+from helpers.simulation import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiagnosticDesign(GoldilocksDesign):
+    """Results are immediate, so success is judged by posterior and futility by predictive probability.
+
+    Parameters
+    ----------
+    max_n, looks
+        The largest number of patients (at most 20,000), and the numbers enrolled at each look.
+    sensitivity_goal, specificity_goal
+        The values that both must exceed.
+    success_threshold, final_threshold
+        Success needs a posterior probability of at least this for each goal: at the looks (one
+        value, one for each look, or None for no early success), and at `max_n`. The second
+        defaults to the first if that is one value.
+    futility_threshold
+        Stop if Pₘₐₓ is below it. One value, one for each look, or None.
+    min_positives
+        No success, and no stop of either kind, with fewer patients positive by the reference.
+    prior
+        Beta (a, b) for sensitivity, specificity and prevalence, or a pair for each of the three.
+
+    Examples
+    --------
+    >>> design = DiagnosticDesign(
+    ...     max_n=700, looks=range(200, 700, 50), sensitivity_goal=0.7, specificity_goal=0.9,
+    ...     success_threshold=0.985, futility_threshold=0.05, min_positives=35,
+    ... )
+    >>> design.analyse(positives=(52, 60), negatives=(131, 140)).decision
+    'continue'
+    """
+
+    sensitivity_goal: float
+    specificity_goal: float
+    final_threshold: float | None = None
+    min_positives: int = 0
+    prior: Sequence[Any] = (0.1, 0.1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.final_threshold is not None or not isinstance(self.success_threshold, float):
+            check.store(
+                self, final_threshold=check.fraction("final_threshold", self.final_threshold)
+            )
+        priors = checked_priors(self.prior, "a, b", 3)
+        check.store(
+            self,
+            sensitivity_goal=check.fraction("sensitivity_goal", self.sensitivity_goal),
+            specificity_goal=check.fraction("specificity_goal", self.specificity_goal),
+            min_positives=check.integer("min_positives", self.min_positives, 0, self.max_n),
+            prior=priors[0] if len(set(priors)) == 1 else priors,
+        )
+
+    @property
+    def _final(self) -> Any:
+        return self.final_threshold or self.success_threshold
+
+    @functools.cached_property
+    def _priors(self) -> np.ndarray:
+        return np.array(checked_priors(self.prior, "a, b", 3))
+
+    def fixed(self) -> Self:
+        """The comparator with no looks: the same final analysis, always of `max_n` patients."""
+        return replace(
+            self,
+            looks=(),
+            success_threshold=None,
+            futility_threshold=None,
+            final_threshold=self._final,
+        )
+
+    def _posteriors(self, seen: np.ndarray) -> np.ndarray:
+        """That each goal is exceeded, from counts [..., (positive, negative), (right, wrong)]."""
+        updated = seen + self._priors[:2]
+        return special.betainc(
+            updated[..., 1],
+            updated[..., 0],
+            1 - np.array([self.sensitivity_goal, self.specificity_goal]),
+        )
+
+    def _meets(self, seen: np.ndarray, threshold: float) -> np.ndarray:
+        return (self._posteriors(seen) >= threshold).all(axis=-1) & (
+            seen[..., 0, :].sum(axis=-1) >= self.min_positives
+        )
+
+    @functools.cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """The most errors that still win, by group and its size (−1 if none), and log-gamma values."""
+        sizes = np.arange(self.max_n + 1)[:, None]
+        winning, losing = np.full((self.max_n + 1, 2), -1), np.tile(sizes + 1, 2)
+        while (losing - winning > 1).any():
+            errors = np.maximum((winning + losing) // 2, 0)
+            wins = self._posteriors(np.stack([sizes - errors, errors], axis=-1)) >= self._final
+            winning, losing = np.where(wins, errors, winning), np.where(wins, losing, errors)
+        winning[: self.min_positives, 0] = -1
+        offsets = np.array([[a, b, a + b, 1] for a, b in self._priors[:2]])
+        return np.ascontiguousarray(winning.T), special.gammaln(offsets[..., None] + sizes.ravel())
+
+    def _p_max(self, seen: np.ndarray, enrolled: int) -> np.ndarray:
+        return chance_of_both_goals(
+            np.ascontiguousarray(seen), self.max_n - enrolled, self._priors, *self._tables
+        )
+
+    def analyse(
+        self, positives: Sequence[int], negatives: Sequence[int], lost: int = 0
+    ) -> GoldilocksAnalysis:
+        """From (test agrees, n) among patients who are positive and negative by the reference.
+
+        With nothing pending, `p_now` is 1 if the final rule is met and 0 if not. Pₘₐₓ is exact.
+        `lost` patients count towards the sample size but have no result.
+        """
+        groups = check.responders("positives", positives), check.responders("negatives", negatives)
+        seen = np.array([[(right, n - right) for right, n in groups]])
+        n = check.integer(
+            "the number of patients",
+            seen.sum() + check.integer("lost", lost, 0, self.max_n),
+            0,
+            self.max_n,
+        )
+        p_now, p_max = float(self._meets(seen, self._final)[0]), float(self._p_max(seen, n)[0])
+        decision = self._decision(
+            n,
+            float(
+                self._meets(seen, self._thresholds_at(n)[0] if n < self.max_n else self._final)[0]
+            ),
+            p_max,
+            False,
+        )
+        if decision == "futility" and groups[0][1] < self.min_positives:
+            decision = "continue"
+        sensitive, specific = self._posteriors(seen)[0].tolist()
+        return GoldilocksAnalysis(
+            p_now, p_max, decision, p_sensitivity=sensitive, p_specificity=specific
+        )
+
+    def operating_characteristics(
+        self,
+        prevalence: ArrayLike,
+        sensitivity: ArrayLike,
+        specificity: ArrayLike,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        dropout: ArrayLike = 0.0,
+        accrual_steps: Sequence[Sequence[float]] | None = None,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        by_look: bool = False,
+        executor: Workers = None,
+    ) -> pd.DataFrame:
+        """As for `BinaryDesign`. An early success is final here, so no trial stops and then fails."""
+        scenarios = self._scenarios(
+            prevalence, sensitivity, specificity, accrual_rate, dropout, accrual_steps
+        )
+        return self._characteristics(scenarios, n_trials, seed, executor, by_look)
+
+    def calibrate(
+        self,
+        prevalence: ArrayLike,
+        *,
+        other: ArrayLike = 1.0,
+        alpha: float = 0.025,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> Calibration[Self]:
+        """The lowest success threshold, the same at every analysis, that holds `alpha` in every null.
+
+        In a null, one accuracy is at its goal and the other is each value of `other`. The default
+        of 1 leaves a single hurdle, as for a test that is excellent on the other count.
+        """
+        check.one_or_more("other", other, check.probability)
+        nulls = self._scenarios(prevalence, self.sensitivity_goal, other, **scenario)
+        nulls += self._scenarios(prevalence, other, self.specificity_goal, **scenario)
+
+        def design_with(threshold: float) -> Any:
+            early = [None if np.isnan(value) else threshold for value in self._thresholds[0]]
+            if None not in early:
+                return replace(self, success_threshold=threshold, final_threshold=None)
+            return replace(self, success_threshold=early, final_threshold=threshold)
+
+        candidates = [
+            round(1 - level, 14) for level in alpha_candidates(check.alpha(alpha), 0.004, 2)
+        ]
+        return self._calibrate(
+            design_with, "success_threshold", candidates, alpha, nulls, (n_trials, seed, executor)
+        )
+
+    def _scenarios(
+        self,
+        prevalence: Any,
+        sensitivity: Any,
+        specificity: Any,
+        accrual_rate: Any = None,
+        dropout: Any = 0.0,
+        accrual_steps: Any = None,
+    ) -> list[Scenario]:
+        crossed = check.scenarios(
+            prevalence=(prevalence, check.probability),
+            sensitivity=(sensitivity, check.probability),
+            specificity=(specificity, check.probability),
+            accrual_rate=(
+                accrual_rate,
+                check.optional(check.positive) if accrual_steps is None else check.positive,
+            ),
+            dropout=(dropout, check.probability),
+        )
+        steps = patients.checked_steps("accrual_steps", accrual_steps)
+        return [scenario | {"accrual_steps": steps} for scenario in crossed]
+
+    @property
+    def _block_size(self) -> int:
+        return min(2000, 1_400_000 // self.max_n)
+
+    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        streams, batches = rng.spawn(2), np.diff(self._sizes, prepend=0)
+        groups = (1 - scenario["dropout"]) * np.array(
+            [[scenario["prevalence"]], [1 - scenario["prevalence"]]]
+        )
+        accuracy = np.array(
+            [[scenario[name], 1 - scenario[name]] for name in ("sensitivity", "specificity")]
+        )
+        counts = streams[0].multinomial(
+            batches, [*(groups * accuracy).ravel(), scenario["dropout"]], (size, batches.size)
+        )
+        seen = counts[..., :4].cumsum(axis=1).reshape(size, -1, 2, 2)
+        time = patients.entry_times(
+            streams[1].gamma(batches, size=(size, batches.size)).cumsum(axis=1), scenario
+        )
+
+        wins, futile = np.zeros((2, size, batches.size), dtype=bool)
+        p_max, running = np.full(wins.shape, np.nan), np.arange(size)
+        for k, (success, futility) in enumerate(self._thresholds.T):
+            wins[running, k] = self._meets(seen[running, k], success)
+            running = running[~wins[running, k]]
+            if not np.isnan(futility):
+                p_max[running, k] = self._p_max(seen[running, k], self.looks[k])
+            futile[running, k] = (p_max[running, k] < futility) & (
+                seen[running, k, 0].sum(axis=1) >= self.min_positives
+            )
+            running = running[~futile[running, k]]
+        wins[:, -1] = self._meets(seen[:, -1], self._final)
+        names = ("true_positives", "false_negatives", "true_negatives", "false_positives")
+        details = dict(zip(names, np.moveaxis(seen.reshape(size, -1, 4), -1, 0), strict=True)) | {
+            "p_max": p_max
+        }
+        return Trials(wins[:, :-1], futile[:, :-1], wins, time, 0.0, details)

@@ -1,0 +1,131 @@
+"""Who enrols when, in which arm, and what happens to them. Arrays are [trial, patient]."""
+
+from typing import Any
+
+import numpy as np
+
+from helpers import checks as check
+
+Steps = tuple[tuple[float, float], ...]  # (until, multiple); after the last, the multiple is 1
+Scenario = dict[str, Any]
+
+
+def checked_steps(name: str, value: Any) -> Steps:
+    if value is None:
+        return ()
+    steps = check.list_of(
+        name, value, lambda label, step: check.list_of(label, step, check.at_least_zero), 100
+    )
+    if any(len(step) != 2 for step in steps):
+        check.refuse(name, value, "a list of [until this time, multiple]")
+    check.increasing(f"the times in {name}", [step[0] for step in steps], check.positive, 100)
+    return tuple((until, multiple) for until, multiple in steps)
+
+
+def checked_allocation(value: Any, max_n: int) -> tuple[int, int]:
+    controls, treated = check.counts("allocation", value, ("controls", "treated"), max_n)
+    if not controls or not treated or controls + treated > max_n:
+        check.refuse(
+            "allocation",
+            value,
+            "a block of [controls, treated] with both arms, no larger than max_n",
+        )
+    return controls, treated
+
+
+def planned_treated(allocation: tuple[int, int], max_n: int) -> int:
+    return (2 * max_n * allocation[1] + sum(allocation)) // (2 * sum(allocation))
+
+
+def still_to_enrol(
+    allocation: tuple[int, int], max_n: int, controls: Any, treated: Any
+) -> tuple[Any, Any]:
+    """The patients that bring each arm as near to its planned size as `max_n` allows."""
+    remaining = np.maximum(max_n - controls - treated, 0)
+    to_treat = np.clip(planned_treated(allocation, max_n) - treated, 0, remaining)
+    return remaining - to_treat, to_treat
+
+
+def assign(
+    rng: np.random.Generator, size: int, max_n: int, allocation: tuple[int, int]
+) -> np.ndarray:
+    """True for treated, in permuted blocks; a last, short block completes the planned arms."""
+    n_blocks, rest = divmod(max_n, sum(allocation))
+    blocks = np.broadcast_to(
+        np.repeat([False, True], allocation), (size, n_blocks, sum(allocation))
+    )
+    last = np.arange(rest) < planned_treated(allocation, max_n) - n_blocks * allocation[1]
+    parts = (
+        rng.permuted(blocks, axis=2).reshape(size, -1),
+        rng.permuted(np.tile(last, (size, 1)), axis=1),
+    )
+    return np.ascontiguousarray(np.hstack(parts))
+
+
+def time_to_reach(exposure: np.ndarray, cuts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """When the integral of a rate that changes at `cuts` reaches each `exposure`."""
+    if not cuts.size:
+        return exposure / rates[0]
+    starts = np.append(0, cuts)
+    reached = np.append(0, np.cumsum(np.diff(starts) * rates[:-1]))
+    piece = np.searchsorted(reached, exposure, side="right") - 1  # skips pieces with a rate of 0
+    return starts[piece] + (exposure - reached[piece]) / rates[piece]
+
+
+def _multiples(steps: Steps, cuts: np.ndarray) -> np.ndarray:
+    ends, multiples = [until for until, _ in steps], [multiple for _, multiple in steps]
+    return np.append(multiples, 1.0)[np.searchsorted(ends, np.append(cuts, np.inf))]
+
+
+def entry_times(arrivals: np.ndarray, scenario: Scenario) -> np.ndarray:
+    """Calendar times for the `arrivals` of a Poisson process with rate 1."""
+    cuts = np.array([until for until, _ in scenario["accrual_steps"]])
+    return time_to_reach(
+        arrivals,
+        cuts,
+        (scenario["accrual_rate"] or 1.0) * _multiples(scenario["accrual_steps"], cuts),
+    )
+
+
+def survival_scenarios(
+    control_hazard: Any,
+    hazard_ratio: Any,
+    accrual_rate: Any,
+    dropout_hazard: Any = 0.0,
+    **steps: Any,
+) -> list[Scenario]:
+    def rate(name: str, value: Any) -> float:
+        return check.number(name, value, 1e-12, 1e12)
+
+    crossed = check.scenarios(
+        control_hazard=(control_hazard, rate),
+        hazard_ratio=(hazard_ratio, rate),
+        accrual_rate=(accrual_rate, rate),
+        dropout_hazard=(dropout_hazard, check.at_least_zero),
+    )
+    names = ("accrual_steps", "hazard_steps", "effect_steps")
+    for name in steps:
+        check.choice("a scenario argument", name, ("dropout_hazard", *names))
+    return [
+        scenario | {name: checked_steps(name, steps.get(name)) for name in names}
+        for scenario in crossed
+    ]
+
+
+def survival_patients(
+    rng: np.random.Generator, size: int, max_n: int, allocation: tuple[int, int], scenario: Scenario
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Entry time, arm, and the times from entry to the event and to dropout."""
+    gaps, exposure, patience = rng.standard_exponential((3, size, max_n))
+    treated = assign(rng, size, max_n, allocation)
+    cuts = np.unique([until for until, _ in scenario["hazard_steps"] + scenario["effect_steps"]])
+    control = scenario["control_hazard"] * _multiples(scenario["hazard_steps"], cuts)
+    ratio = scenario["hazard_ratio"] ** _multiples(scenario["effect_steps"], cuts)
+    event = np.where(
+        treated,
+        time_to_reach(exposure, cuts, control * ratio),
+        time_to_reach(exposure, cuts, control),
+    )
+    with np.errstate(divide="ignore", over="ignore"):
+        dropout = patience / scenario["dropout_hazard"]
+    return entry_times(gaps.cumsum(axis=1), scenario), treated, event, dropout

@@ -1,0 +1,367 @@
+"""Time to an event in two arms."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from helpers import checks as check
+from helpers import simulation
+from helpers.calibration import Calibration
+from helpers.goldilocks import _patients as patients
+from helpers.goldilocks._design import (
+    GoldilocksAnalysis,
+    GoldilocksDesign,
+    alpha_candidates,
+    checked_priors,
+)
+from helpers.goldilocks._imputation import (
+    Interim,
+    can_win,
+    impute,
+    never_settle,
+    run_trials,
+    settling_counts,
+)
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._survival_tests import TESTS, Model
+from helpers.goldilocks._trials import Trials, inputs
+from helpers.simulation import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurvivalDesign(GoldilocksDesign):
+    """A Goldilocks design whose final analysis comes `follow_up` after the last patient enrols.
+
+    `max_n`, `looks`, the thresholds, `alpha` and `allocation` are as in `BinaryDesign`.
+
+    Parameters
+    ----------
+    follow_up
+        In the unit of time that all rates and the prior also use.
+    test
+        "log-rank"; "cox" (the Wald test with Efron's rule for ties, or the score test if the
+        estimate is infinite); or "posterior" (success if the null hypothesis has a posterior
+        probability below `alpha`, given one hazard ratio for all intervals).
+    prior, cuts
+        Gamma (events, exposure) for the hazard, or a pair for each arm. With `cuts`, the model's
+        hazard changes at these times since entry, and each interval has that prior.
+    lower_is_better, margin
+        False if the event is a good one. A non-inferiority margin is a hazard ratio, such as 1.3.
+    assumed_accrual_rate
+        The rate of future enrolment in Pₘₐₓ. By default, the trial's average so far.
+    n_imputations, settle_early
+        The most imputations for one probability in a simulated trial. With `settle_early`, they
+        stop once a sequential test shows which side of the threshold it is on. That test names the
+        wrong side with probability at most 0.001.
+    """
+
+    follow_up: float
+    alpha: float = 0.025
+    test: str = "log-rank"
+    prior: Sequence[Any] = (0.1, 0.1)
+    cuts: Sequence[float] = ()
+    allocation: Sequence[int] = (1, 1)
+    lower_is_better: bool = True
+    margin: float | None = None
+    assumed_accrual_rate: float | None = None
+    n_imputations: int = 1000
+    settle_early: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        priors = checked_priors(self.prior, "events, exposure", 2)
+        check.store(
+            self,
+            follow_up=check.at_least_zero("follow_up", self.follow_up),
+            alpha=check.alpha(self.alpha),
+            test=check.choice("test", self.test, TESTS),
+            prior=priors[0] if len(set(priors)) == 1 else priors,
+            cuts=check.increasing("cuts", self.cuts, check.positive, 50),
+            allocation=patients.checked_allocation(self.allocation, self.max_n),
+            lower_is_better=check.flag("lower_is_better", self.lower_is_better),
+            assumed_accrual_rate=check.optional(check.positive)(
+                "assumed_accrual_rate", self.assumed_accrual_rate
+            ),
+            n_imputations=check.integer("n_imputations", self.n_imputations, 10, 100_000),
+            settle_early=check.flag("settle_early", self.settle_early),
+        )
+        if self.test == "log-rank":
+            check.unused("margin", self.margin, "unless test is 'cox' or 'posterior'")
+        elif self.margin is not None:
+            worse = (1, 100) if self.lower_is_better else (0.01, 1)
+            check.store(self, margin=check.number("margin, a hazard ratio,", self.margin, *worse))
+
+    @property
+    def _block(self) -> tuple[int, int]:
+        return self.allocation[0], self.allocation[1]
+
+    @property
+    def _model(self) -> Model:
+        starts, priors = (
+            np.array([0, *self.cuts, np.inf]),
+            np.array(checked_priors(self.prior, "", 2)),
+        )
+        benefit = -1.0 if self.lower_is_better else 1.0
+        return Model(
+            TESTS.index(self.test),
+            benefit,
+            float(np.log(self.margin or 1)),
+            starts,
+            priors,
+            self.follow_up,
+        )
+
+    def _critical(self, alpha: float) -> float:
+        return -float(special.logit(alpha) if self.test == "posterior" else special.ndtri(alpha))
+
+    def analyse(
+        self,
+        control: Sequence[ArrayLike],
+        treatment: Sequence[ArrayLike],
+        accrual_rate: float | None = None,
+        *,
+        n_imputations: int = 100_000,
+        seed: int = 0,
+    ) -> GoldilocksAnalysis:
+        """Pₙ and Pₘₐₓ from each arm's (times, events), and optionally a third array of who is lost.
+
+        Censored patients who are not lost are taken to be at risk for the whole of `follow_up`.
+        Pₘₐₓ needs an `accrual_rate`, unless the design assumes one. Prediction assumes that no more
+        patients will be lost. Between looks, the thresholds of the last look reached apply.
+        """
+        arms = _checked_arm("control", control), _checked_arm("treatment", treatment)
+        times, events, lost = (np.concatenate(parts) for parts in zip(*arms, strict=True))
+        in_arms = [arm[0].size for arm in arms]
+        n = check.integer("the number of patients", times.size, 0, self.max_n)
+        n_imputations = check.integer("n_imputations", n_imputations, 10, 10_000_000)
+        if accrual_rate is None:
+            accrual_rate = self.assumed_accrual_rate if n < self.max_n else 1.0
+        rate = check.positive("accrual_rate", accrual_rate)
+        codes, at_risk = (np.repeat([0, 1], in_arms) + 2 * events).astype(np.int8), ~events & ~lost
+        future = np.array(patients.still_to_enrol(self._block, self.max_n, *in_arms))
+        tasks = [
+            functools.partial(self._wins, Interim(times, codes, at_risk, more, rate))
+            for more in (0 * future, future)
+        ]
+        wins = simulation.simulate(tasks, n_imputations, seed, block_size=2000)
+        found = simulation.share("p_now", wins[0][0], n_imputations) | simulation.share(
+            "p_max", wins[1][0], n_imputations
+        )
+        decision = self._decision(
+            n, found["p_now"], found["p_max"], bool(at_risk.any() and self.follow_up)
+        )
+        return GoldilocksAnalysis(decision=decision, **found)
+
+    def _wins(self, data: Interim, rng: np.random.Generator, size: int) -> np.ndarray:
+        draws = impute(rng, data, self._model, never_settle(size), 0.0, 0.0)
+        return np.array([(draws > self._critical(self.alpha)).sum()])
+
+    def operating_characteristics(
+        self,
+        control_hazard: ArrayLike,
+        hazard_ratio: ArrayLike,
+        accrual_rate: ArrayLike,
+        *,
+        n_trials: int = 2000,
+        seed: int = 0,
+        by_look: bool = False,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> pd.DataFrame:
+        """Simulated operating characteristics, with the columns that `BinaryDesign` describes.
+
+        `scenario` may hold `dropout_hazard`, and lists of [until this time, multiple]:
+        `accrual_steps` scales the accrual rate in calendar time; `hazard_steps` scales both arms'
+        hazards, and `effect_steps` the log hazard ratio, in time since entry. [[3, 0]] as
+        `effect_steps` is an effect that begins at time 3.
+        """
+        scenarios = self._scenarios(control_hazard, hazard_ratio, accrual_rate, **scenario)
+        return self._characteristics(scenarios, n_trials, seed, executor, by_look)
+
+    def type_i_error(
+        self,
+        control_hazard: ArrayLike,
+        accrual_rate: ArrayLike,
+        *,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> pd.DataFrame:
+        """The chance of success at a hazard ratio of 1, or at the margin, and nothing else.
+
+        This is about ten times faster than `operating_characteristics`. A trial that would fail
+        wherever it stopped enrolling fails whatever its looks decide, so it needs no imputations.
+        """
+        nulls = self._scenarios(control_hazard, self.margin or 1.0, accrual_rate, **scenario)
+        return pd.DataFrame(
+            inputs(null) | simulation.share("type_i_error", rate * n_trials, n_trials)
+            for null, rate in zip(
+                nulls, self._success_rates(nulls, n_trials, seed, executor), strict=True
+            )
+        )
+
+    def calibrate(
+        self,
+        control_hazard: ArrayLike,
+        accrual_rate: ArrayLike,
+        *,
+        alpha: float = 0.025,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> Calibration[Self]:
+        """The largest final `alpha`, up to 1.2 times the target, that holds the target in every null.
+
+        The hazard ratio is 1, or the margin. One set of imputations serves all candidate levels.
+        """
+        nulls = self._scenarios(control_hazard, self.margin or 1.0, accrual_rate, **scenario)
+        alpha, n_trials = check.alpha(alpha), simulation.check_n_trials(n_trials)
+        for least in (0.56, 0.04):  # a narrow range settles sooner, and is nearly always enough
+            candidates = alpha_candidates(alpha, least, 1.2)
+            errors = self._rates_by_level(nulls, candidates, n_trials, seed, executor)
+            if errors[:, 0].max() <= alpha:
+                break
+
+        def design_with(level: float) -> Any:
+            return replace(self, alpha=level)
+
+        run = n_trials, seed, executor
+        return self._calibrate(
+            design_with,
+            "alpha",
+            candidates,
+            alpha,
+            nulls,
+            run,
+            lambda level: errors[:, candidates.index(level)],
+        )
+
+    def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
+        return patients.survival_scenarios(*arguments, **named)
+
+    @property
+    def _block_size(self) -> int:
+        return max(min(50, 15_000 // self.max_n), 1)
+
+    @functools.cached_property
+    def _rules(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `settle`, `rules` and `wins_needed` of `run_trials`."""
+        most, rules = self.n_imputations, np.full(self._thresholds.shape, -1)
+        used = sorted(
+            {
+                (rule, value)
+                for rule, row in enumerate(self._thresholds)
+                for value in row
+                if not np.isnan(value)
+            }
+        )
+        for index, (rule, value) in enumerate(used):
+            rules[rule, self._thresholds[rule] == value] = index
+        settle = [
+            settling_counts(value, most) if self.settle_early else never_settle(most)
+            for _, value in used
+        ]
+        shares = np.arange(most + 1) / most
+        needed = [np.argmax(shares >= value if rule else shares > value) for rule, value in used]
+        return (
+            np.array(settle, dtype=np.int64).reshape(-1, 2, most + 1),
+            rules,
+            np.array(needed, dtype=np.int64),
+        )
+
+    def _follow(
+        self, cohort: tuple, rng: np.random.Generator, low: float, high: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        planned = np.array(patients.still_to_enrol(self._block, self.max_n, 0, 0))
+        rate = self.assumed_accrual_rate or 0.0
+        found = run_trials(
+            rng, cohort, self._sizes, planned, rate, self._model, *self._rules, low, high
+        )
+        return found, cohort[0][:, self._sizes - 1]
+
+    def _judge(self, found: np.ndarray, time: np.ndarray, critical: float) -> Trials:
+        details = {
+            name: found[..., index]
+            for name, index in (("events", 5), ("p_now", 2), ("p_max", 3), ("imputations", 6))
+        }
+        return Trials(
+            found[:, :-1, 0] > critical,
+            found[:, :-1, 1] <= critical,
+            found[..., 4] > critical,
+            time,
+            self.follow_up,
+            details,
+        )
+
+    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        critical = self._critical(self.alpha)
+        block = patients.survival_patients(rng, self._block_size, self.max_n, self._block, scenario)
+        cohort = tuple(part[:size] for part in block)
+        return self._judge(*self._follow(cohort, rng, critical, critical), critical)
+
+    def _successes(
+        self, scenario: Scenario, levels: list[float], rng: np.random.Generator, size: int
+    ) -> np.ndarray:
+        """At each of the increasing `levels`. Few null trials can win, and only they are imputed."""
+        criticals = [self._critical(level) for level in levels]
+        block = patients.survival_patients(rng, size, self.max_n, self._block, scenario)
+        final_sizes = self._sizes[np.append(~np.isnan(self._thresholds[0]), True)]
+        chosen = can_win(block, final_sizes, self._model, criticals[-1])
+        found = self._follow(
+            tuple(part[chosen] for part in block), rng, criticals[-1], criticals[0]
+        )
+        return np.array([self._judge(*found, critical).successes() for critical in criticals])
+
+    def _rates_by_level(
+        self,
+        nulls: list[Scenario],
+        levels: list[float],
+        n_trials: int,
+        seed: int,
+        executor: Workers,
+    ) -> np.ndarray:
+        tasks = [functools.partial(self._successes, null, levels) for null in nulls]
+        wins = simulation.simulate(tasks, n_trials, seed, 10 * self._block_size, executor)
+        return np.array(wins) / n_trials
+
+    def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
+        return self._rates_by_level(scenarios, [self.alpha], *run)[:, 0]
+
+
+def _checked_arm(name: str, arm: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if (
+        not check.is_list(arm)
+        or len(arm) not in (2, 3)
+        or not all(check.is_list(part) and len(part) == len(arm[0]) for part in arm)
+    ):
+        check.refuse(name, arm, "(times, events) or (times, events, lost), as lists of one length")
+
+    def indicator(label: str, value: Any) -> bool:
+        return bool(
+            value if isinstance(value, bool | np.bool_) else check.integer(label, value, 0, 1)
+        )
+
+    times = np.array(
+        check.list_of(f"the times of {name}", arm[0], check.at_least_zero), dtype=float
+    )
+    events = np.array(check.list_of(f"the events of {name}", arm[1], indicator), dtype=bool)
+    lost = (
+        np.array(check.list_of(f"the lost of {name}", arm[2], indicator), dtype=bool)
+        if len(arm) == 3
+        else events & False
+    )
+    if (events & lost).any():
+        check.refuse(
+            f"patient {np.argmax(events & lost) + 1} of {name}",
+            "lost with an event",
+            "one or the other",
+        )
+    return times, events, lost

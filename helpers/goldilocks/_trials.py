@@ -1,0 +1,88 @@
+"""A block of simulated trials, and the sums that become operating characteristics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from helpers import simulation
+from helpers.goldilocks._patients import Scenario
+
+STOP_THEN_WIN, STOP_THEN_FAIL, FUTILE_WOULD_WIN, FUTILE, MAX_WIN, MAX_FAIL = range(6)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Arrays indexed [trial, analysis]; the two stopping flags have no column for the last one.
+
+    What a trial holds for analyses after its stop is ignored, except for `wins` at the maximum.
+    """
+
+    promising: np.ndarray
+    futile: np.ndarray
+    wins: np.ndarray  # after complete follow-up of the patients enrolled by then
+    time: np.ndarray
+    follow_up: float
+    details: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def endings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The analysis at which each trial stops enrolling, and its outcome."""
+        last = np.ones((len(self.wins), 1), dtype=bool)
+        end = np.hstack([self.promising | self.futile, last]).argmax(axis=1)
+        rows = np.arange(len(end))
+        promising, at_max = (
+            np.hstack([self.promising, ~last])[rows, end],
+            end == self.promising.shape[1],
+        )
+        outcome = np.select([at_max, promising], [MAX_WIN, STOP_THEN_WIN], FUTILE_WOULD_WIN)
+        return end, outcome + ~self.wins[rows, np.where(promising, end, -1)]
+
+    def tally(self) -> np.ndarray:
+        """Counts by [analysis, outcome], flattened, then the sum and the sum of squares of duration."""
+        end, outcome = self.endings()
+        followed = (outcome != FUTILE) & (outcome != FUTILE_WOULD_WIN)
+        duration = self.time[np.arange(len(end)), end] + self.follow_up * followed
+        counts = np.bincount(6 * end + outcome, minlength=6 * self.wins.shape[1])
+        return np.append(counts, [duration.sum(), (duration**2).sum()])
+
+    def successes(self) -> int:
+        return int(np.isin(self.endings()[1], (STOP_THEN_WIN, MAX_WIN)).sum())
+
+
+def inputs(scenario: Scenario) -> dict[str, Any]:
+    return {name: value for name, value in scenario.items() if isinstance(value, float)}
+
+
+def summarise(
+    scenario: Scenario, tally: np.ndarray, sizes: Sequence[int], by_look: bool
+) -> dict[str, Any]:
+    counts = tally[:-2].reshape(-1, 6)
+    n_trials = int(counts.sum())
+
+    def shares(look: Any = slice(None), **outcomes: list[int]) -> dict[str, float]:
+        columns: dict[str, float] = {}
+        for name, chosen in outcomes.items():
+            columns |= simulation.share(name, counts[look, chosen].sum(), n_trials)
+        return columns
+
+    stops = {
+        "p_stop_efficacy": [STOP_THEN_WIN, STOP_THEN_FAIL],
+        "p_stop_futility": [FUTILE_WOULD_WIN, FUTILE],
+    }
+    row = inputs(scenario) | shares(
+        p_success=[STOP_THEN_WIN, MAX_WIN], **stops, p_reach_max=[MAX_WIN, MAX_FAIL]
+    )
+    row |= simulation.size_summary(np.array(sizes), counts.sum(axis=1))
+    row |= shares(
+        p_stop_then_win=[STOP_THEN_WIN],
+        p_stop_then_fail=[STOP_THEN_FAIL],
+        p_max_win=[MAX_WIN],
+        p_max_fail=[MAX_FAIL],
+        p_futile_would_win=[FUTILE_WOULD_WIN],
+    )
+    if scenario["accrual_rate"]:
+        row |= simulation.mean("mean_duration", tally[-2], tally[-1], n_trials)
+    for look, size in enumerate(sizes[:-1] if by_look else ()):
+        row |= shares(look, **{f"{name}_at_{size}": chosen for name, chosen in stops.items()})
+    return row

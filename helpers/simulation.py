@@ -1,0 +1,127 @@
+"""Runs blocks of simulated trials on threads or a Dask cluster, with the same result either way."""
+
+import collections
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from helpers import checks as check
+from helpers._progress import progress_bar
+
+Task = Callable[[np.random.Generator, int], np.ndarray]  # sums over that many trials
+Workers = Executor | str | None
+
+MAX_TRIALS = 100_000_000
+_IN_FLIGHT = 512  # blocks; enough to feed a cluster, and it keeps memory flat
+
+
+def check_n_trials(value: Any) -> int:
+    return check.integer("n_trials", value, 2, MAX_TRIALS)
+
+
+def generator(seed: int, block: int) -> np.random.Generator:
+    """A block's stream depends on the seed and its position alone, so scenarios share streams."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block,)))
+
+
+def fresh_seed(seed: int) -> int:
+    return (check.seed(seed) + 1) % 2**63
+
+
+def _run_block(task: Task, seed: int, block: int, size: int) -> np.ndarray:
+    return task(generator(seed, block), size)
+
+
+@contextlib.contextmanager
+def _executor(workers: Workers) -> Iterator[Executor]:
+    if isinstance(workers, Executor):
+        yield workers
+    elif workers is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        pool = ThreadPoolExecutor(cores)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+    else:
+        with _dask_client(workers) as client:
+            yield client.get_executor(pure=False)
+
+
+def _dask_client(address: Any) -> Any:
+    name = "the executor or scheduler"
+    if not isinstance(address, str):
+        check.refuse(
+            name, address, "None, a concurrent.futures.Executor or a Dask scheduler's address"
+        )
+    try:
+        from distributed import Client
+    except ImportError:
+        check.refuse(
+            name, address, 'None until Dask is installed: python -m pip install "dask[distributed]"'
+        )
+    try:
+        return Client(address, timeout=5, set_as_default=False)
+    except (OSError, ValueError):
+        check.refuse(name, address, "the address of a running Dask scheduler")
+
+
+def simulate(
+    tasks: Sequence[Task], n_trials: int, seed: int, block_size: int, executor: Workers = None
+) -> list[np.ndarray]:
+    """For each task, the sum of its results over `n_trials` trials.
+
+    `executor` is None for all local cores, any `concurrent.futures.Executor`, or the address of a
+    Dask scheduler. Blocks are added in order, so the workers do not affect even the rounding. If
+    a block fails, so does the run.
+    """
+    n_trials, seed = check_n_trials(n_trials), check.seed(seed)
+    totals: list[Any] = [0.0] * len(tasks)
+    waiting: collections.deque[tuple[int, int, Future]] = collections.deque()
+    with _executor(executor) as pool, progress_bar(n_trials * len(tasks)) as bar:
+
+        def collect() -> None:
+            index, size, future = waiting[0]
+            totals[index] = totals[index] + future.result()
+            waiting.popleft()
+            bar.update(size)
+
+        try:
+            for index, task in enumerate(tasks):
+                for block, start in enumerate(range(0, n_trials, block_size)):
+                    size = min(block_size, n_trials - start)
+                    waiting.append((index, size, pool.submit(_run_block, task, seed, block, size)))
+                    while waiting and (len(waiting) > _IN_FLIGHT or waiting[0][2].done()):
+                        collect()
+            while waiting:
+                collect()
+        finally:
+            for _, _, future in reversed(waiting):
+                future.cancel()
+    return totals
+
+
+def share(name: str, count: float, n_trials: int) -> dict[str, float]:
+    """A simulated probability and its standard error, as two columns."""
+    p = float(count / n_trials)
+    return {name: p, f"{name}_se": float(np.sqrt(p * (1 - p) / n_trials))}
+
+
+def mean(name: str, total: float, squares: float, n_trials: int) -> dict[str, float]:
+    average = float(total / n_trials)
+    variance = max(squares / n_trials - average**2, 0.0)
+    return {name: average, f"{name}_se": float(np.sqrt(variance / (n_trials - 1)))}
+
+
+def size_summary(sizes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+    """`mean_n` and `sd_n` with their errors, from how many trials ended at each size."""
+    n_trials = counts.sum()
+    average = counts @ sizes / n_trials
+    second, fourth = (counts @ (sizes - average) ** power / n_trials for power in (2, 4))
+    sd_error = np.sqrt(max(fourth - second**2, 0) / n_trials / (4 * second)) if second else 0.0
+    values = average, np.sqrt(second / n_trials), np.sqrt(second), sd_error
+    return dict(zip(("mean_n", "mean_n_se", "sd_n", "sd_n_se"), map(float, values), strict=True))
