@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/start/rerunning
+      - file: book/start/your_data
   - caption: Methods
     chapters:
       - file: book/probability_of_success/index
@@ -15,6 +16,16 @@ parts:
           - file: book/monitoring_priors/single_arm
           - file: book/monitoring_priors/two_arm
           - file: book/monitoring_priors/reproduction
+      - file: book/goldilocks/index
+        sections:
+          - file: book/goldilocks/binary
+          - file: book/goldilocks/survival
+          - file: book/goldilocks/diagnostic
+          - file: book/goldilocks/reproduction
+      - file: book/interim_timing/index
+        sections:
+          - file: book/interim_timing/design
+          - file: book/interim_timing/reproduction
   - caption: Reference
     chapters:
       - file: book/reference/performance

@@ -23,6 +23,13 @@ def check_n_trials(value: Any) -> int:
     return check.integer("n_trials", value, 2, MAX_TRIALS)
 
 
+def check_scheduler(address: Any) -> str | None:
+    """A notebook's `scheduler`, tried now so that a wrong address fails before any work."""
+    if address is not None:
+        _dask_client(address).close()
+    return address
+
+
 def generator(seed: int, block: int) -> np.random.Generator:
     """A block's stream depends on the seed and its position alone, so scenarios share streams."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block,)))

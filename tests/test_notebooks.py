@@ -12,6 +12,119 @@ from helpers.cli._notebooks import notebooks, parameters
 from helpers.cli._results import records
 
 OTHER_TRIALS = {
+    "borrowing controls only, lower is better, other units, net gain": (
+        "interim_timing/design",
+        dict(
+            historical=[[120, 8.1, 1.2], None],
+            borrow="control",
+            lower_is_better=True,
+            max_n=150,
+            allocation=[1, 2],
+            looks=[60, 90],
+            sd=1.3,
+            target_effect=-0.7,
+            design_effect=-0.5,
+            design_spread=[0.1, 0.3],
+            futility_on="difference",
+            min_effect=-0.3,
+            tau_prior=[0.02, 0.002],
+            precision_prior=[0.01, 0.01],
+            mean_prior=[8, 10],
+            alpha=0.025,
+            null_control_means=[7.9, 8.1, 8.3],
+            payoff="net-gain",
+            gains=dict(early_win=100, late_win=80, early_loss=0, late_loss=-10, cost=0.2),
+            n_trials=500,
+            n_null_trials=2000,
+            data=[[20, 8.0, 1.3], [40, 8.3, 1.2]],
+            interim_n=60,
+        ),
+        {"decision": "futility"},
+    ),
+    "borrowing from a file, a fixed plan, two variances": (
+        "interim_timing/design",
+        dict(
+            historical=None,
+            historical_file="example:historical",
+            shared_variance=False,
+            looks=[20],
+            interim_n=20,
+            early_win=0.9,
+            n_trials=300,
+            n_null_trials=1000,
+            data_file="example:continuous",
+        ),
+        {"decision": "efficacy"},
+    ),
+    "Goldilocks, non-inferiority, lower is better, 1:2": (
+        "goldilocks/binary",
+        dict(
+            max_n=450,
+            looks=[150, 300],
+            futility_threshold=[0.05, None],
+            test="risk-difference",
+            margin=0.1,
+            lower_is_better=True,
+            allocation=[1, 2],
+            control_rate=0.2,
+            treatment_rate=0.18,
+            dropout=0.05,
+            accrual_steps=[[3, 0.5]],
+            n_trials=1000,
+            data_file="example:binary",
+        ),
+        {"decision": "futility"},
+    ),
+    "Goldilocks, one arm, no looks": (
+        "goldilocks/binary",
+        dict(
+            max_n=60,
+            looks=[],
+            goal=0.3,
+            control_rate=None,
+            treatment_rate=0.5,
+            test="binomial",
+            n_trials=1000,
+            data=[30, 25, 5],
+        ),
+        {"decision": "follow up"},
+    ),
+    "Goldilocks, a good event, Cox, dates": (
+        "goldilocks/survival",
+        dict(
+            max_n=260,
+            looks=[120, 200],
+            success_threshold=0.95,
+            lower_is_better=False,
+            hazard_ratio=1.6,
+            test="cox",
+            cuts=[3],
+            allocation=[2, 1],
+            dropout_hazard=0.01,
+            effect_steps=[[1, 0]],
+            n_trials=100,
+            n_null_trials=500,
+            data_file="example:survival-dates",
+            data_options={"cutoff": "2026-01-31"},
+        ),
+        {"decision": "futility"},
+    ),
+    "Goldilocks, a rare disease, no early success": (
+        "goldilocks/diagnostic",
+        dict(
+            max_n=1500,
+            looks=[250, 1000],
+            success_threshold=None,
+            final_threshold=0.975,
+            sensitivity_goal=0.6,
+            specificity_goal=0.8,
+            prevalence=0.05,
+            dropout=0.1,
+            n_trials=500,
+            data_file="example:diagnostic",
+        ),
+        {"decision": "continue"},
+    ),
     "one arm, lower is better, borrowing, a file of looks": (
         "monitoring_priors/single_arm",
         dict(
@@ -134,7 +247,7 @@ def test_another_trial_moves_the_results(case, trialbook, tmp_path):
     assert not re.search(r"\bnan\b|\binf\b|Warning", prose)
 
 
-@pytest.mark.parametrize("package", ["success", "monitoring", "goldilocks"])
+@pytest.mark.parametrize("package", ["success", "monitoring", "goldilocks", "commensurate"])
 def test_a_chapter_imports_nothing_heavy_and_no_other_chapter(package):
     code = f"import sys, helpers.{package}; print(*sys.modules)"
     loaded = set(

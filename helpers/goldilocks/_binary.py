@@ -79,7 +79,7 @@ class BinaryDesign(GoldilocksDesign):
             test=check.choice("test", self.test, ONE_ARM if one_arm else TWO_ARMS),
             prior=priors[0] if len(set(priors)) == 1 else priors,
             goal=check.optional(check.fraction)("goal", self.goal),
-            allocation=patients.checked_allocation(self.allocation, self.max_n),
+            allocation=check.allocation(self.allocation, self.max_n),
             lower_is_better=check.flag("lower_is_better", self.lower_is_better),
             margin=check.number("margin", self.margin, 0, 0.99, closed=True),
             outcome_delay=check.at_least_zero("outcome_delay", self.outcome_delay),

@@ -75,7 +75,7 @@ class EventDrivenDesign:
             alpha=check.alpha(self.alpha),
             n_analyses=check.integer("n_analyses", self.n_analyses, 1, 50),
             gamma=check.number("gamma", self.gamma, -20, 5, closed=True),
-            allocation=patients.checked_allocation(self.allocation, max_n),
+            allocation=check.allocation(self.allocation, max_n),
         )
         if self.hazard_ratio == 1:
             check.refuse("hazard_ratio", 1, "the effect to detect, not 1")

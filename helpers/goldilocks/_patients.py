@@ -22,17 +22,6 @@ def checked_steps(name: str, value: Any) -> Steps:
     return tuple((until, multiple) for until, multiple in steps)
 
 
-def checked_allocation(value: Any, max_n: int) -> tuple[int, int]:
-    controls, treated = check.counts("allocation", value, ("controls", "treated"), max_n)
-    if not controls or not treated or controls + treated > max_n:
-        check.refuse(
-            "allocation",
-            value,
-            "a block of [controls, treated] with both arms, no larger than max_n",
-        )
-    return controls, treated
-
-
 def planned_treated(allocation: tuple[int, int], max_n: int) -> int:
     return (2 * max_n * allocation[1] + sum(allocation)) // (2 * sum(allocation))
 

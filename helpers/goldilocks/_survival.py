@@ -83,7 +83,7 @@ class SurvivalDesign(GoldilocksDesign):
             test=check.choice("test", self.test, TESTS),
             prior=priors[0] if len(set(priors)) == 1 else priors,
             cuts=check.increasing("cuts", self.cuts, check.positive, 50),
-            allocation=patients.checked_allocation(self.allocation, self.max_n),
+            allocation=check.allocation(self.allocation, self.max_n),
             lower_is_better=check.flag("lower_is_better", self.lower_is_better),
             assumed_accrual_rate=check.optional(check.positive)(
                 "assumed_accrual_rate", self.assumed_accrual_rate

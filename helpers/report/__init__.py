@@ -6,23 +6,29 @@ collects them.
 
 from helpers.report._comparison import comparison, tally
 from helpers.report._data import describe, load
-from helpers.report._designs import replayed, side_by_side
+from helpers.report._designs import calibrated, replayed, side_by_side
 from helpers.report._figures import COLOURS, curve, figure, outcome_curves, shades, subplots
+from helpers.report._goldilocks import endings_figure, look_rules, predicted, trace_figure
 from helpers.report._tables import table
-from helpers.report._text import footer, headline, literal, percent, say, start
+from helpers.report._text import estimate, footer, headline, literal, percent, say, start
 
 __all__ = [
     "COLOURS",
+    "calibrated",
     "comparison",
     "curve",
     "describe",
+    "endings_figure",
+    "estimate",
     "figure",
     "footer",
     "headline",
     "literal",
     "load",
+    "look_rules",
     "outcome_curves",
     "percent",
+    "predicted",
     "replayed",
     "say",
     "shades",
@@ -31,4 +37,5 @@ __all__ = [
     "subplots",
     "table",
     "tally",
+    "trace_figure",
 ]

@@ -22,7 +22,7 @@ def _in_words(cells: pd.DataFrame) -> str:
 def _as_text(cells: pd.DataFrame, reasons: list[str]) -> pd.DataFrame:
     rows = []
     for cell in cells.itertuples():
-        digits = len(cell.printed.partition(".")[2]) + 1
+        digits = len(cell.printed.partition(".")[2]) + 1 if cell.printed else 3
 
         def number(value: float, digits: int = digits) -> str:
             whole = digits == 1 and value == round(value, 0)

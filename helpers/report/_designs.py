@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from helpers.report._tables import Column, table
-from helpers.report._text import headline
+from helpers.report._text import headline, percent
 
 
 def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
@@ -29,6 +29,23 @@ def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
     )
 
 
+def calibrated(found: Any, name: str, only: Sequence[str], **columns: Column) -> str:
+    """Show a simulated calibration of the threshold called `name`, and return it as a sentence."""
+    text = (
+        f"To hold a type I error of {percent(found.target, 2)} in every null scenario tried, set {name} "
+        f"to **{found.value:g}**."
+    )
+    headline(
+        f"{text} Monte Carlo error leaves it between {found.interval[0]:g} and {found.interval[1]:g}. "
+        f"On a fresh seed the largest type I error is then {percent(found.confirmed, 2)} "
+        f"± {found.confirmed_se:.2%}.",
+        **{f"calibrated_{found.parameter}": found.value},
+    )
+    shown = [*only, "type_i_error", "confirmed"]
+    table(found.scenarios, "calibration", "Type I error after calibration.", shown, **columns)
+    return f"{text} The other results are for the design as specified."
+
+
 def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
     """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
     weights = {"box_p": "Box's p", "weight": "Enthusiast's prior weight"}
@@ -44,6 +61,7 @@ def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **colu
         looks,
         "analysis",
         "The evidence at each look, from patients with an outcome.",
+        (),
         **styles | columns,
     )
     row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]

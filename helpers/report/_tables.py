@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,24 @@ _COLUMNS = {
     "p_success_fixed": ("Success, fixed design", ".3f"),
     "decision": ("Decision", ""),
     "design": ("Design", ""),
+    "hazard_ratio": ("Hazard ratio", ".3g"),
+    "control_hazard": ("Control hazard", ".3g"),
+    "prevalence": ("Prevalence", ".3g"),
+    "sensitivity": ("Sensitivity", ".3g"),
+    "specificity": ("Specificity", ".3g"),
+    "mean_duration": ("Mean duration", ".1f"),
+    "p_stop_then_win": ("Stops enrolling, then wins", ".3f"),
+    "p_stop_then_fail": ("Stops enrolling, then fails", ".3f"),
+    "p_max_win": ("Maximum, wins", ".3f"),
+    "p_max_fail": ("Maximum, fails", ".3f"),
+    "p_futile_would_win": ("Futile, but would have won", ".3f"),
+    "interim_n": ("Look at", "d"),
+    "early_win": ("Early-win threshold", ".5g"),
+    "final_win": ("Final threshold", ".5g"),
+    "control_mean": ("True control mean", ".4g"),
+    "ehss_control": ("EHSS, control", ".1f"),
+    "ehss_treatment": ("EHSS, treated", ".1f"),
+    "confirmed": ("On a fresh seed", ".4f"),
     "pos": ("PoS", ".3f"),
     "pos_post": ("PoS after “continue”", ".3f"),
     "p_continue": ("Continues", ".3f"),
@@ -47,6 +66,12 @@ def _cell(value: Any, spec: str) -> str:
     if pd.isna(value) or not math.isfinite(value):
         return "–"
     return format(value, "z" + (",.0f" if spec == "d" else spec or ".4g")).replace("-", "−")
+
+
+def _error(error: float, spec: str) -> str:
+    """With as many more digits as it takes not to look like no error at all."""
+    text = "" if spec.endswith("g") else _cell(error, spec)
+    return text if text.strip("0.") else np.format_float_positional(error, 1, fractional=False)
 
 
 def as_html(cells: pd.DataFrame, caption: str = "") -> str:
@@ -69,14 +94,16 @@ def record(frame: pd.DataFrame, name: str) -> dict[str, Any]:
     return {"name": name, "columns": [str(column) for column in frame.columns], "rows": rows}
 
 
-def table(frame: pd.DataFrame, name: str | None, caption: str, **columns: Column) -> None:
+def table(
+    frame: pd.DataFrame, name: str | None, caption: str, only: Sequence[str] = (), **columns: Column
+) -> None:
     """Show `frame`, and record all of it as `name`.csv unless `name` is None.
 
-    A keyword gives a column's heading, or its (heading, format), or None to hide it. A column
-    with an `_se` twin is shown as value ± standard error.
+    `only` chooses the columns to show. A keyword gives a column's heading, or its (heading,
+    format), or None to hide it. A column with an `_se` twin is shown as value ± standard error.
     """
     cells, has_errors = {}, False
-    for column in frame.columns:
+    for column in [column for column in only if column in frame] or frame.columns:
         is_twin = column.endswith("_se") and column[:-3] in frame
         default = _COLUMNS.get(column, (column, ".3f"))
         style = columns.get(column, default)
@@ -86,7 +113,7 @@ def table(frame: pd.DataFrame, name: str | None, caption: str, **columns: Column
         errors = frame.get(f"{column}_se", np.zeros(len(frame)))
         has_errors |= bool(np.any(errors > 0))
         cells[heading] = [
-            _cell(value, spec) + (f"\u00a0±\u00a0{_cell(error, spec)}" if error > 0 else "")
+            _cell(value, spec) + (f"\u00a0±\u00a0{_error(error, spec)}" if error > 0 else "")
             for value, error in zip(frame[column], errors, strict=True)
         ]
     if has_errors:

@@ -68,6 +68,12 @@ def percent(probability: float, digits: int = 1) -> str:
     return f"{probability:z.{digits}%}"
 
 
+def estimate(row: Any, column: str, digits: int = 1) -> str:
+    """A simulated probability in `row` as a percentage, with its Monte Carlo standard error."""
+    error = row[f"{column}_se"]
+    return percent(row[column], digits) + (f"\u00a0±\u00a0{error:.{digits}%}" if error else "")
+
+
 def say(*paragraphs: str) -> None:
     """Show Markdown paragraphs, skipping empty ones. Pass users' text through `literal`."""
     text = "\n\n".join(inspect.cleandoc(paragraph) for paragraph in paragraphs if paragraph)

@@ -12,6 +12,7 @@ from helpers.goldilocks import (
     SurvivalDesign,
     _imputation,
     _patients,
+    _survival,
     _survival_tests,
 )
 
@@ -170,7 +171,9 @@ def test_settling_early_leaves_the_operating_characteristics_alone():
         assert quick[name] == pytest.approx(full[name], abs=2 * full[f"{name}_se"])
 
 
-def test_one_pass_for_all_levels_equals_a_run_at_each():
+def test_one_pass_for_all_levels_equals_a_run_at_each(monkeypatch):
+    # Skipping a hopeless trial would hand its random draws to the next one.
+    monkeypatch.setattr(_survival, "can_win", lambda block, *_: np.ones(len(block[0]), dtype=bool))
     design = replace(
         DESIGN, looks=[60], futility_threshold=None, settle_early=False
     )  # equal draws at every level

@@ -9,7 +9,12 @@ from helpers.cli._results import records
 from helpers.published import Paper
 from helpers.published._paper import _agreement
 
-CHAPTERS = {"rondano": "probability_of_success", "kwiatkowski": "monitoring_priors"}
+CHAPTERS = {
+    "rondano": "probability_of_success",
+    "kwiatkowski": "monitoring_priors",
+    "broglio": "goldilocks",
+    "wu": "interim_timing",
+}
 
 
 def stored_cells(name):

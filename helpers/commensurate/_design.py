@@ -1,0 +1,338 @@
+"""A two-arm trial with one interim look, judged under the commensurate prior."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from helpers import checks as check
+from helpers import simulation
+from helpers._result import Result, shown
+from helpers.calibration import Calibration, hold_type_i_error
+from helpers.commensurate._model import Arm, CommensurateModel, as_arm, outcome, scale
+from helpers.commensurate._posterior import MEANS, P_BETTER, P_MINIMUM
+from helpers.simulation import Workers
+
+MAX_N = 20_000
+_EARLY_WINS = np.r_[99999:99900:-1, 99900:90000:-10, 90000:49999:-100] / 1e5  # strict to lenient
+Scenario = dict[str, float]
+
+
+@dataclass(frozen=True)
+class CommensurateAnalysis(Result):
+    """One look. `decision` is "efficacy", "futility" or "continue"; at the end, "success" or "failure".
+
+    `ehss` is for (control, treatment), and is too large if its sum exceeds twice the new outcomes.
+    """
+
+    p_better: float = shown("Probability that treatment is better")
+    p_above_minimum: float = shown("Probability of beating the minimum")
+    effect: float = shown("Posterior mean of the effect")
+    ehss: tuple[float, float] = shown("Effective historical sample sizes")
+    ehss_too_large: bool = shown("More than twice the new patients")
+    decision: str = shown("Decision")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommensurateDesign(CommensurateModel):
+    """Normal outcomes in two arms, each borrowing from a historical arm as far as the two agree.
+
+    Parameters
+    ----------
+    historical_control, historical_treatment, borrow
+        Each an `Arm`, and which of them to use: "both", "control" or "neither".
+    max_n, interim_n, allocation
+        The patients in all (at most 20,000) and at the look, divided as (controls, treated). A look
+        at 0 sees only the history, so it always or never stops. A look at `max_n` applies the
+        interim rules and then the final one to the same data; its "stops" save nobody.
+    early_win, final_win
+        Treatment wins if its chance of being better exceeds these, at the look and at the end.
+    futility, min_effect, futility_on
+        Failing an early win, stop if the chance of beating `min_effect` is below `futility`. As in
+        the paper, this concerns the mean on "treatment" itself, unless `futility_on` is
+        "difference". None switches `early_win` or `futility` off.
+    lower_is_better
+        Effects stay treatment minus control, so a benefit is then negative.
+    shared_variance
+        One variance for old and new patients, as in the paper's tables, or two, as in its text.
+    tau_prior, precision_prior, mean_prior
+        Gamma (shape, rate) for each arm's commensurability τ and for the precision of the data.
+        Normal (mean, sd) for a historical mean, and for a new mean that does not borrow.
+
+    Examples
+    --------
+    >>> design = CommensurateDesign(
+    ...     historical_control=Arm(25, 0.0, 22.66), historical_treatment=Arm(25, 25.0, 19.65),
+    ...     max_n=40, interim_n=20, min_effect=15, early_win=0.994, futility=0.25, final_win=0.975,
+    ... )
+    >>> design.analyse(control=Arm(10, 1.0, 24.0), treatment=Arm(10, 22.0, 26.0)).decision
+    'efficacy'
+    """
+
+    max_n: int
+    interim_n: int
+    early_win: float | None = None
+    futility: float | None = None
+    final_win: float = 0.975
+    allocation: Sequence[int] = (1, 1)
+
+    def __post_init__(self) -> None:
+        max_n = check.integer("max_n", self.max_n, 2, MAX_N)
+        check.store(
+            self,
+            max_n=max_n,
+            interim_n=check.integer("interim_n", self.interim_n, 0, max_n),
+            early_win=check.optional(check.fraction)("early_win", self.early_win),
+            futility=check.optional(check.fraction)("futility", self.futility),
+            final_win=check.fraction("final_win", self.final_win),
+            allocation=check.allocation(self.allocation, max_n),
+        )
+        super().__post_init__()
+
+    def fixed(self) -> Self:
+        """The comparator with the same prior and final rule, and no early stop."""
+        return replace(self, early_win=None, futility=None)
+
+    def arm_sizes(self, n: int) -> tuple[int, int]:
+        """The controls and the treated among the first `n` patients."""
+        treated = (2 * n * self.allocation[1] + sum(self.allocation)) // (2 * sum(self.allocation))
+        return n - treated, treated
+
+    def _endings(self, interim: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, ...]:
+        """From the two posteriors: early win, futility stop, and late win."""
+        early = interim[:, P_BETTER] > (self.early_win or 1.0)
+        futile = ~early & (interim[:, P_MINIMUM] < (self.futility or 0.0))
+        return early, futile, ~early & ~futile & (final[:, P_BETTER] > self.final_win)
+
+    def analyse(self, control: Any, treatment: Any) -> CommensurateAnalysis:
+        """From each arm's `Arm`. The interim rules apply from `interim_n` outcomes until `max_n`."""
+        arms = as_arm("control", control), as_arm("treatment", treatment)
+        self._warn_of_scale(*arms)
+        trial, n = self._standard(arms)[None], arms[0].n + arms[1].n
+        found = self._posteriors(trial)
+        rules = (
+            self
+            if self.interim_n <= n < self.max_n or self.interim_n == self.max_n <= n
+            else self.fixed()
+        )
+        early, futile, late = (flags[0] for flags in rules._endings(found, found))
+        if n >= self.max_n:
+            decision = "success" if early or late else "failure"
+        else:
+            decision = "efficacy" if early else "futility" if futile else "continue"
+        controls, treated = self._ehss(trial, found)[0].tolist()
+        effect = self._sign * np.diff(found[0, MEANS]).item()
+        p_better, p_minimum = found[0, [P_BETTER, P_MINIMUM]].tolist()
+        return CommensurateAnalysis(
+            p_better, p_minimum, effect, (controls, treated), controls + treated > 2 * n, decision
+        )
+
+    def _scenarios(
+        self,
+        effect: Any,
+        sd: Any,
+        control_mean: Any,
+        control_spread: Any = 0.0,
+        treatment_spread: Any = 0.0,
+    ) -> list[Scenario]:
+        def spread(name: str, value: Any) -> float:
+            return outcome(name, check.at_least_zero(name, value))
+
+        if control_mean is None and self.historical_control is not None:
+            control_mean = self.historical_control.mean
+        crossed = check.scenarios(
+            effect=(effect, outcome),
+            sd=(sd, scale),
+            control_mean=(control_mean, outcome),
+            control_spread=(control_spread, spread),
+            treatment_spread=(treatment_spread, spread),
+        )
+        for truth in crossed:
+            self._warn_of_scale(Arm(self.max_n, truth["control_mean"], truth["sd"]))
+        return crossed
+
+    @property
+    def _block_size(self) -> int:
+        return min(250, 1_000_000 // self.max_n)
+
+    def _simulate(
+        self, truth: Scenario, noise: np.ndarray, sizes: Sequence[int]
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """The data at each of `sizes` and the true effects, from `_noise`."""
+        centres = truth["control_mean"] + np.array([0, truth["effect"]]) - self.mean_prior[0]
+        means = self._sign * centres + noise[..., 0] * [
+            truth["control_spread"],
+            truth["treatment_spread"],
+        ]
+        data = [np.zeros((len(noise), 2, 3)) for _ in sizes]
+        for trials, size in zip(data, sizes, strict=True):
+            for arm, n in enumerate(self.arm_sizes(size)):
+                if n:
+                    errors = truth["sd"] * noise[:, arm, 1 : n + 1]
+                    trials[:, arm] = np.column_stack(
+                        [
+                            np.full(len(noise), n),
+                            means[:, arm] + errors.mean(axis=1),
+                            n * errors.var(axis=1),
+                        ]
+                    )
+        return data, means[:, 1] - means[:, 0]
+
+    def _noise(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """[trial, arm, the true mean and then each patient], so that all looks see the same patients."""
+        return rng.standard_normal((size, 2, 1 + max(self.arm_sizes(self.max_n))))
+
+    def _tally(self, truth: Scenario, rng: np.random.Generator, size: int) -> np.ndarray:
+        data, effects = self._simulate(truth, self._noise(rng, size), (self.interim_n, self.max_n))
+        interim = self._posteriors(data[0])
+        final = interim.copy()
+        goes_on = ~np.any(self._endings(interim, interim)[:2], axis=0)
+        final[goes_on] = self._posteriors(data[1][goes_on])
+        early, futile, late = self._endings(interim, final)
+        ehss = self._ehss(data[0], interim)
+        error = self._sign * (np.diff(final[:, MEANS])[:, 0] - effects)
+        values = np.column_stack(
+            [
+                early | late,
+                early,
+                futile,
+                goes_on,
+                ehss.sum(axis=1) > 2 * self.interim_n,
+                ehss,
+                error,
+            ]
+        )
+        return np.array([values.sum(axis=0), (values**2).sum(axis=0)])
+
+    def operating_characteristics(
+        self,
+        effect: ArrayLike,
+        sd: ArrayLike,
+        control_mean: ArrayLike | None = None,
+        *,
+        control_spread: ArrayLike = 0.0,
+        treatment_spread: ArrayLike = 0.0,
+        n_trials: int = 5000,
+        seed: int = 0,
+        executor: Workers = None,
+    ) -> pd.DataFrame:
+        """Simulated operating characteristics, each with its standard error.
+
+        `control_mean` defaults to the historical one; other values are drift. The spreads are the
+        SDs of a normal design prior on each true mean. `ehss_control`, `ehss_treatment` and
+        `p_ehss_too_large` describe the look, and `bias` the posterior mean of the effect at the stop.
+        """
+        scenarios = self._scenarios(effect, sd, control_mean, control_spread, treatment_spread)
+        tasks = [functools.partial(self._tally, truth) for truth in scenarios]
+        rows = []
+        for truth, (sums, squares) in zip(
+            scenarios,
+            simulation.simulate(tasks, n_trials, seed, self._block_size, executor),
+            strict=True,
+        ):
+            row = dict(truth)
+            for index, name in enumerate(
+                ("p_success", "p_stop_efficacy", "p_stop_futility", "p_reach_max")
+            ):
+                row |= simulation.share(name, sums[index], n_trials)
+            row |= simulation.size_summary(
+                np.array([self.interim_n, self.max_n]), np.array([n_trials - sums[3], sums[3]])
+            )
+            row |= simulation.share("p_ehss_too_large", sums[4], n_trials)
+            for index, name in enumerate(("ehss_control", "ehss_treatment", "bias"), 5):
+                row |= simulation.mean(name, sums[index], squares[index], n_trials)
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def _successes(
+        self, truth: Scenario, rules: Sequence[Self], rng: np.random.Generator, size: int
+    ) -> np.ndarray:
+        """[rule, candidate early win]. No rule may have an early win of its own."""
+        data, _ = self._simulate(truth, self._noise(rng, size), (self.interim_n, self.max_n))
+        interim, final = map(self._posteriors, data)
+        others = [np.sort(interim[~rule._endings(interim, final)[2], P_BETTER]) for rule in rules]
+        return np.array(
+            [size - np.searchsorted(rest, _EARLY_WINS, side="right") for rest in others]
+        )
+
+    def calibrate(
+        self,
+        sd: ArrayLike,
+        control_mean: ArrayLike | None = None,
+        *,
+        alpha: float = 0.05,
+        futility: Any = None,
+        final_win: Any = None,
+        target_effect: float | None = None,
+        power: float | None = None,
+        n_trials: int = 20_000,
+        seed: int = 0,
+        executor: Workers = None,
+    ) -> Calibration[Self]:
+        """The lowest `early_win` that holds `alpha` with both true means at each `control_mean`.
+
+        Give lists of `futility` and `final_win` to vary those too. Their pairs are tried in order,
+        `final_win` fastest, until one holds `alpha` and, if asked, has `power` at `target_effect`.
+        Power is taken at the historical control mean (without one, the first given) and first `sd`.
+        """
+        alpha, nulls = check.alpha(alpha), self._scenarios(0.0, sd, control_mean)
+        targets = []
+        if power is not None or target_effect is not None:
+            power, centre = (
+                check.fraction("power", power),
+                None if self.historical_control else nulls[0]["control_mean"],
+            )
+            targets = self._scenarios(
+                outcome("target_effect", target_effect), nulls[0]["sd"], centre
+            )
+        pairs = itertools.product(
+            check.one_or_more(
+                "futility",
+                self.futility if futility is None else futility,
+                check.optional(check.fraction),
+                20,
+            ),
+            check.one_or_more(
+                "final_win", self.final_win if final_win is None else final_win, check.fraction, 50
+            ),
+        )
+        rules = [replace(self, early_win=None, futility=low, final_win=last) for low, last in pairs]
+
+        def rates(scenarios: list[Scenario], rules: list[Self], seed: int) -> np.ndarray:
+            tasks = [functools.partial(self._successes, truth, rules) for truth in scenarios]
+            return (
+                np.array(simulation.simulate(tasks, n_trials, seed, self._block_size, executor))
+                / n_trials
+            )
+
+        found, candidates = rates(nulls + targets, rules, seed), _EARLY_WINS.tolist()
+        holds = found[: len(nulls)].max(axis=0) <= alpha  # [rule, candidate]
+        powers = np.where(holds, found[-1] if targets else 1.0, -1.0).max(axis=1)
+        if not holds.any():
+            raise check.UnreachableTargetError(
+                f"the target type I error is {alpha:g}, but even with almost no early wins it is "
+                f"{found[: len(nulls), :, 0].max(axis=0).min():.4f}; allow a higher final_win"
+            )
+        if power is not None and powers.max() < power:
+            raise check.UnreachableTargetError(
+                f"the target power is {power:g}, but the best that holds the type I error is "
+                f"{powers.max():.3f}; raise max_n"
+            )
+        chosen = int(np.argmax(powers >= (power or 0.0)))
+        return hold_type_i_error(
+            lambda value: replace(rules[chosen], early_win=value),
+            lambda value: found[: len(nulls), chosen, candidates.index(value)],
+            "early_win",
+            candidates,
+            alpha,
+            pd.DataFrame(nulls)[["control_mean", "sd"]],
+            n_trials,
+            lambda design: rates(nulls, [rules[chosen]], simulation.fresh_seed(seed))[
+                :, 0, candidates.index(design.early_win)
+            ],
+        )

@@ -1,0 +1,207 @@
+"""The historical data and the priors, and what they say about a new trial's data."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from helpers import checks as check
+from helpers.commensurate._posterior import VARIANCES, Model, posteriors, tau_grid
+
+LARGEST = 1e12  # of a mean or an SD; its square must stay far from overflow
+
+
+def outcome(name: str, value: Any) -> float:
+    return check.number(name, value, -LARGEST, LARGEST)
+
+
+def scale(name: str, value: Any) -> float:
+    return check.number(name, value, 1 / LARGEST, LARGEST)
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One arm's number of outcomes, their mean, and their sample standard deviation.
+
+    >>> Arm.from_outcomes([1, 3, 5])
+    Arm(n=3, mean=3.0, sd=2.0)
+    """
+
+    n: int
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        check.store(
+            self,
+            n=check.integer("an arm's n", self.n, 0, 10_000_000),
+            mean=outcome("an arm's mean", self.mean),
+            sd=check.number("an arm's sd", self.sd, 0, LARGEST, closed=True),
+        )
+
+    @classmethod
+    def from_outcomes(cls, outcomes: Any) -> "Arm":
+        """From one value for each patient."""
+        values = np.array(check.list_of("outcomes", outcomes, outcome))
+        n = values.size
+        return cls(n, values.mean() if n else 0.0, values.std(ddof=1) if n > 1 else 0.0)
+
+
+def as_arm(name: str, value: Any) -> Arm:
+    if isinstance(value, Arm):
+        return value
+    if not check.is_list(value) or len(value) != 3:
+        check.refuse(name, value, "an Arm, or [n, mean, sd]")
+    try:
+        return Arm(*value)
+    except check.InputError as error:
+        raise check.InputError(f"in {name}, {error}") from None
+
+
+def _gamma(name: str, value: Any) -> tuple[float, float]:
+    if not check.is_list(value) or len(value) != 2:
+        check.refuse(name, value, "the [shape, rate] of a gamma distribution")
+    return (
+        check.number(f"the shape of {name}", value[0], 1e-6, 1000, closed=True),
+        check.number(f"the rate of {name}", value[1], 1e-15, 1e24, closed=True),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommensurateModel:
+    historical_control: Any = None
+    historical_treatment: Any = None
+    borrow: str = "both"
+    shared_variance: bool = True
+    lower_is_better: bool = False
+    min_effect: float = 0.0
+    futility_on: str = "treatment"
+    tau_prior: Sequence[float] = (0.02, 1.0)
+    precision_prior: Sequence[float] = (0.01, 1.0)
+    mean_prior: Sequence[float] = (0.0, 100.0)
+
+    def __post_init__(self) -> None:
+        if not check.is_list(self.mean_prior) or len(self.mean_prior) != 2:
+            check.refuse("mean_prior", self.mean_prior, "the [mean, sd] of a normal distribution")
+        check.store(
+            self,
+            borrow=check.choice("borrow", self.borrow, ("both", "control", "neither")),
+            shared_variance=check.flag("shared_variance", self.shared_variance),
+            lower_is_better=check.flag("lower_is_better", self.lower_is_better),
+            min_effect=outcome("min_effect", self.min_effect),
+            futility_on=check.choice("futility_on", self.futility_on, ("treatment", "difference")),
+            tau_prior=_gamma("tau_prior", self.tau_prior),
+            precision_prior=_gamma("precision_prior", self.precision_prior),
+            mean_prior=(
+                outcome("the mean of mean_prior", self.mean_prior[0]),
+                scale("the sd of mean_prior", self.mean_prior[1]),
+            ),
+        )
+        for index, name in enumerate(("historical_control", "historical_treatment")):
+            if getattr(self, name) is not None or index < self._n_borrowing:
+                arm = as_arm(name, getattr(self, name))
+                if arm.n < 2 or not arm.sd:
+                    check.refuse(
+                        name, [arm.n, arm.mean, arm.sd], "at least two outcomes, with an sd above 0"
+                    )
+                check.store(self, **{name: arm})
+        self._warn_of_scale(*self._borrowed)
+
+    @property
+    def _n_borrowing(self) -> int:
+        return ("neither", "control", "both").index(self.borrow)
+
+    @property
+    def _borrowed(self) -> list[Arm]:
+        history = [self.historical_control, self.historical_treatment][: self._n_borrowing]
+        return history + [Arm(0, 0, 0)] * (2 - len(history))
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.lower_is_better else 1
+
+    def _warn_of_scale(self, *arms: Arm) -> None:
+        """The default priors are vague only for outcomes of the paper's size, about 25 ± 25."""
+        used = [arm for arm in arms if arm.n > 1 and arm.sd]
+        if not used:
+            return
+        squares = sum((arm.n - 1) * arm.sd**2 for arm in used)
+        is_informative = {
+            "mean_prior": any(abs(arm.mean) > 100 or arm.sd**2 / arm.n > 40**2 for arm in used),
+            "precision_prior": squares < 50,  # it adds 2 to them
+            "tau_prior": any(arm.n and arm.sd**2 / arm.n < 2 for arm in self._borrowed),
+        }
+        names = [
+            name
+            for name, matters in is_informative.items()
+            if matters and getattr(self, name) == getattr(CommensurateModel, name)
+        ]
+        if names:
+            warnings.warn(
+                f"on the scale of these outcomes the default {' and '.join(names)} will influence "
+                "the results; set priors in the outcome's own units",
+                check.DesignWarning,
+                stacklevel=4,
+            )
+
+    def _standard(self, arms: Sequence[Arm]) -> np.ndarray:
+        """As `_posterior` takes them."""
+        return np.array(
+            [
+                (
+                    arm.n,
+                    self._sign * (arm.mean - self.mean_prior[0]) * bool(arm.n),
+                    max(arm.n - 1, 0) * arm.sd**2,
+                )
+                for arm in arms
+            ],
+            dtype=float,
+        )
+
+    def _model_at(self, fineness: float) -> Model:
+        on_difference = self.futility_on == "difference"
+        (tau_shape, tau_rate), (shape, rate) = self.tau_prior, self.precision_prior
+        return Model(
+            self._standard(self._borrowed),
+            self.shared_variance,
+            self.mean_prior[1] ** 2,
+            (shape, rate),
+            (tau_shape, tau_rate),
+            self._sign * (self.min_effect - (0.0 if on_difference else self.mean_prior[0])),
+            on_difference,
+            *tau_grid(tau_shape, tau_rate, fineness),
+            fineness,
+        )
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        return self._model_at(1.0)
+
+    def _posteriors(self, trials: np.ndarray) -> np.ndarray:
+        if not trials[..., 0].any():  # with no patients, all trials are alike
+            return posteriors(self._model, trials[:1]).repeat(len(trials), axis=0)
+        return posteriors(self._model, trials)
+
+    def _ehss(self, trials: np.ndarray, found: np.ndarray) -> np.ndarray:
+        """Step 4 of the paper's algorithm, for each trial and arm."""
+        alone = posteriors(self._model._replace(history=np.zeros((2, 3))), trials)
+        sizes = self._model.history[:, 0]
+        return np.clip(sizes * (alone[:, VARIANCES] / found[:, VARIANCES] - 1), 0, sizes)
+
+    def sample(self, control: Any, treatment: Any, *, seed: int = 0, draws: int = 2000) -> Any:
+        """The same posterior by PyMC, as ArviZ data with `theta` for each arm and their `effect`.
+
+        Each arm needs at least two outcomes that differ.
+        """
+        from helpers.commensurate._pymc import fit  # PyMC takes seconds to load
+
+        arms = as_arm("control", control), as_arm("treatment", treatment)
+        for name, arm in zip(("control", "treatment"), arms, strict=True):
+            if arm.n < 2 or not arm.sd:
+                check.refuse(
+                    name, [arm.n, arm.mean, arm.sd], "at least two outcomes, with an sd above 0"
+                )
+        return fit(self, arms, check.seed(seed), check.integer("draws", draws, 100, 1_000_000))
