@@ -206,3 +206,14 @@ def mapping(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
     if value is not None and (not isinstance(value, dict) or not set(value) <= set(keys)):
         refuse(name, value, f"None, or a mapping with keys among {', '.join(keys)}")
     return value or {}
+
+
+def allocation(value: Any, max_n: int) -> tuple[int, int]:
+    controls, treated = counts("allocation", value, ("controls", "treated"), max_n)
+    if not controls or not treated or controls + treated > max_n:
+        refuse(
+            "allocation",
+            value,
+            "a block of [controls, treated] with both arms, no larger than max_n",
+        )
+    return controls, treated

@@ -12,6 +12,7 @@ import nbformat
 import papermill
 from ipykernel.kernelspec import write_kernel_spec
 from nbclient.exceptions import DeadKernelError
+from papermill.translators import PythonTranslator
 
 from helpers import InputError
 from helpers.cli import _notebooks as notebooks
@@ -33,6 +34,19 @@ def execute(name: str, parameters: dict[str, Any] | None = None) -> Any:
     notebook = nbformat.read(notebooks.notebooks()[name], as_version=4)
     if parameters is not None:
         notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
+    return _tidy(_run_cells(name, notebook, parameters))
+
+
+def check_values(name: str, runs: list[dict[str, Any]]) -> None:
+    """Put each set of parameters through the notebook's checking cell, all in one kernel."""
+    notebook = nbformat.read(notebooks.notebooks()[name], as_version=4)
+    checking = [cell.source for cell in notebook.cells if cell.cell_type == "code"][1]
+    sources = [PythonTranslator.codify(values) + checking for values in runs]
+    notebook.cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    _run_cells(name, notebook, None)
+
+
+def _run_cells(name: str, notebook: Any, parameters: dict[str, Any] | None) -> Any:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # In a log, wait long enough that a refused value is the only line.
     progress = {"desc": name, "leave": False} | ({} if sys.stderr.isatty() else {"delay": 8})
@@ -44,7 +58,7 @@ def execute(name: str, parameters: dict[str, Any] | None = None) -> Any:
         write_kernel_spec(kernel, extra_arguments=flags)
         try:
             with mock.patch.dict(os.environ, JUPYTER_PATH=folder, PYTHONSAFEPATH="1"):
-                notebook = papermill.execute_notebook(
+                return papermill.execute_notebook(
                     notebook,
                     None,
                     parameters,
@@ -59,7 +73,6 @@ def execute(name: str, parameters: dict[str, Any] | None = None) -> Any:
         except (DeadKernelError, AssertionError):
             # nbclient answers Ctrl-C by shutting the kernel down, so the two look alike here.
             raise RunError(f"{name} was interrupted, or its kernel died") from None
-    return _tidy(notebook)
 
 
 def _tidy(notebook: Any) -> Any:

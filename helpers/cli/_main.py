@@ -12,6 +12,7 @@ from helpers import InputError
 from helpers.cli import _notebooks, _parameters
 from helpers.cli._build import build
 from helpers.cli._execute import RunError
+from helpers.cli._grid import points, run_grid
 from helpers.cli._run import run
 
 
@@ -43,6 +44,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     running.add_argument(
         "-f", "--file", type=Path, action="append", default=[], help="a YAML file of parameters"
+    )
+    running.add_argument(
+        "--grid",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "LIST"),
+        help="run once for each value; repeat to cross several; run again to resume",
     )
     running.add_argument(
         "-o",
@@ -77,8 +86,12 @@ def _run(arguments: argparse.Namespace) -> None:
     name = _notebooks.find(arguments.notebook)
     values = _parameters.resolve(name, arguments.file, arguments.parameter)
     folder = arguments.output or Path("results", name)
-    run(name, values, folder, arguments.overwrite)
-    print(f"Wrote {folder / 'report.html'}")
+    if arguments.grid:
+        grid = points(name, arguments.grid, [given for given, _ in arguments.parameter])
+        print(f"Wrote {run_grid(name, values, grid, folder, arguments.overwrite)}")
+    else:
+        run(name, values, folder, arguments.overwrite)
+        print(f"Wrote {folder / 'report.html'}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from ruamel.yaml import YAML, YAMLError
 
 from helpers import InputError
 from helpers.cli import _notebooks as notebooks
+from helpers.data._kinds import text_of
 
 FORMAT_VERSION = 1
 
@@ -37,7 +39,13 @@ def parse(text: str, where: str) -> Any:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    values = parse(path.read_text(encoding="utf-8-sig"), str(path))
+    text = text_of(path)
+    # In double quotes, YAML would read the \n of "data\new.csv" as a line break.
+    if windows_path := re.search(
+        r'"[^"\n]*?(?<!\\)\\[^\\"\n]+\.(csv|tsv|txt|xlsx|xpt)"', text, re.I
+    ):
+        raise InputError(f"{path}: write {windows_path[0]} in single quotes, or with / for \\")
+    values = parse(text, str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} must hold lines of the form 'name: value'")
     return values

@@ -46,7 +46,7 @@ def grids(content: bytes, name: str, options: Options) -> list[Grid]:
     if content[:4] == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{name} is an old or password-protected workbook; save it as xlsx or CSV")
     if not is_workbook and not is_transport:
-        text = _decode(content, name, options)
+        text = decode(content, name, options)
         return [Grid(mark, name, _text_rows(text, mark, name)) for mark in ",;\t|"]
     try:
         with warnings.catch_warnings():
@@ -64,7 +64,7 @@ def grids(content: bytes, name: str, options: Options) -> list[Grid]:
         ) from None
 
 
-def _decode(content: bytes, name: str, options: Options) -> str:
+def decode(content: bytes, name: str, options: Options) -> str:
     marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
     if not marked and content[:200].count(0) > len(content[:200]) / 4:
         marked = (

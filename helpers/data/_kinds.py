@@ -15,7 +15,7 @@ from helpers import checks as check
 from helpers.checks import InputError
 from helpers.data import _patients as patients
 from helpers.data import _values as values
-from helpers.data._files import MAX_BYTES
+from helpers.data._files import MAX_BYTES, decode
 from helpers.data._options import Options
 from helpers.data._table import Table, load
 
@@ -121,6 +121,16 @@ def content_of(path: Any) -> bytes:
         return file.read_bytes()
     except OSError as error:
         raise InputError(f"{os.fspath(path)!r} cannot be read: {error.strerror}") from None
+
+
+def checksum(path: str | os.PathLike) -> str:
+    """The SHA-256 that a report shows for this file."""
+    return hashlib.sha256(content_of(path)).hexdigest()
+
+
+def text_of(path: str | os.PathLike) -> str:
+    """A text file's contents, whichever way an editor encoded them."""
+    return decode(content_of(path), Path(path).name, Options())
 
 
 def read(path: str | os.PathLike, kind: str, options: Mapping[str, Any] | None = None) -> Dataset:

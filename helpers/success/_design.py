@@ -206,6 +206,25 @@ class SequentialDesign(Rules):
                 check.refuse("prior", prior, "continuous, or draws that vary, to have a density")
         return density
 
+    def estimate(self, control: Any, treatment: Any, look: int = 1) -> float:
+        """The estimate for `analyse`, from the `values` of `helpers.data.read`.
+
+        The bounds assume the planned standard error. If the data's is more than 5% from it, this
+        warns; if more than 25%, it refuses.
+        """
+        look = check.integer("look", look, 1, len(self._times))
+        estimate, error = self.endpoint.observed(control, treatment)
+        planned = self.standard_error / self._times[look - 1] ** 0.5
+        mismatch = (
+            f"the data give a standard error of {error:.3g}, but the bounds of analysis {look} assume "
+            f"{planned:.3g}; set looks and the design's sizes and variability to the real ones"
+        )
+        if abs(error / planned - 1) > 0.25:
+            raise check.InputError(mismatch)
+        if abs(error / planned - 1) > 0.05:
+            warnings.warn(mismatch, check.DesignWarning, stacklevel=2)
+        return float(estimate)
+
     def analyse(self, estimate: float, look: int = 1, prior: Any = None) -> SequentialAnalysis:
         """The decision for an unblinded `estimate`, and the chance of success from there.
 

@@ -2,11 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import stats
 
 from helpers import checks as check
 
 MAX_SIZE = 10_000_000
+
+
+def _arm(summary: Any) -> Any:
+    check.integer("the number of outcomes in an arm", summary[0] if summary else 0, 1, MAX_SIZE)
+    return summary
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,10 @@ class Endpoint:
     def possible_effects(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
+        """The estimate and its standard error, from each arm as `helpers.data.read` gives it."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Means(Endpoint):
@@ -53,6 +65,10 @@ class Means(Endpoint):
     @property
     def standard_error(self) -> float:
         return self.sd * math.sqrt(1 / self.size + 1 / self.n_treated)
+
+    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
+        (n0, mean0, sd0), (n1, mean1, sd1) = (_arm(arm) for arm in (control, treatment))
+        return mean1 - mean0, math.sqrt(sd0**2 / n0 + sd1**2 / n1)
 
 
 @dataclass(frozen=True)
@@ -76,6 +92,11 @@ class Proportions(Endpoint):
     def possible_effects(self) -> tuple[float, float]:
         return -self.control_rate, 1 - self.control_rate
 
+    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
+        (n0, x0), (n1, x1) = (_arm((arm[0] + arm[1], arm[0])) for arm in (control, treatment))
+        p0, p1 = x0 / n0, x1 / n1
+        return p1 - p0, math.sqrt(p0 * (1 - p0) / n0 + p1 * (1 - p1) / n1)
+
 
 @dataclass(frozen=True)
 class Survival(Endpoint):
@@ -89,3 +110,18 @@ class Survival(Endpoint):
     def standard_error(self) -> float:
         """Schoenfeld's approximation for the log hazard ratio."""
         return (1 + self.allocation) / math.sqrt(self.allocation * self.size)
+
+    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
+        """The log hazard ratio that the log-rank statistic implies under that approximation."""
+        groups = [
+            stats.CensoredData.right_censored(time, ~event)
+            for time, event, _ in (treatment, control)
+        ]
+        _arm((min(map(len, groups)),))
+        events = check.integer(
+            "the number of events", control[1].sum() + treatment[1].sum(), 2, MAX_SIZE
+        )
+        error = self.standard_error * math.sqrt(self.size / events)
+        with np.errstate(invalid="ignore"):
+            z = check.number("the log-rank statistic", stats.logrank(*groups).statistic)
+        return z * error, error

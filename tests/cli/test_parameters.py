@@ -1,6 +1,7 @@
 import pytest
 import yaml
 
+from helpers import InputError
 from helpers.cli import _parameters, main
 
 DESIGN = "probability_of_success/design"
@@ -73,3 +74,14 @@ def test_mistakes_are_refused_before_anything_runs(arguments, file, message, tmp
 def test_unknown_notebook(capsys):
     assert main(["run", "probability_of_success/desing"]) == 2
     assert f"did you mean '{DESIGN}'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_saved_on_windows(encoding, tmp_path):
+    path = tmp_path / "p.yaml"
+    path.write_bytes("title: Étude – 2\r\ndata_file: 'C:\\new\\t.csv'\r\n".encode(encoding))
+    values = _parameters.resolve("goldilocks/binary", [path], [])
+    assert (values["title"], values["data_file"]) == ("Étude – 2", "C:\\new\\t.csv")
+    path.write_bytes('data_file: "data\\new.csv"'.encode(encoding))
+    with pytest.raises(InputError, match="single quotes"):
+        _parameters.resolve("goldilocks/binary", [path], [])

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.duration.hazard_regression import PHReg
 
-from helpers import DesignWarning, InputError, UnreachableTargetError
+from helpers import DesignWarning, InputError, UnreachableTargetError, data
 from helpers.success import SequentialDesign
 
 PRIOR = stats.norm(0.3, 0.45)
@@ -124,3 +125,22 @@ def test_usable_but_doubtful_input_warns():
         design(spending=None, efficacy=[1.96, 1.96])
     with pytest.warns(DesignWarning, match="outside"):
         SequentialDesign.for_proportions(100, 0.1, 0.2).probability_of_success(PRIOR)
+
+
+def test_an_estimate_from_patients_needs_the_planned_information():
+    arms = data.read("example:survival", "survival").values
+    times, events = (np.concatenate([arms[arm][k] for arm in arms]) for k in (0, 1))
+    cox = PHReg(
+        times, np.repeat([0.0, 1.0], [arms[arm][0].size for arm in arms])[:, None], events
+    ).fit()
+    n_events = int(events.sum())
+    found = SequentialDesign.for_survival(2 * n_events, looks=[0.5]).estimate(**arms)
+    assert found == pytest.approx(cox.params[0], rel=0.05)  # two estimators of one ratio
+    with pytest.warns(DesignWarning, match="standard error"):
+        SequentialDesign.for_survival(2 * n_events, looks=[0.6]).estimate(**arms)
+    with pytest.raises(InputError, match="standard error"):
+        SequentialDesign.for_survival(2 * n_events, looks=[0.9]).estimate(**arms)
+    means = SequentialDesign.for_means(20, 2, looks=[0.5])
+    assert means.estimate((10, 1.0, 2.0), (10, 3.5, 2.0)) == 2.5
+    rates = SequentialDesign.for_proportions(100, 0.4, 0.6, looks=[0.5])
+    assert rates.estimate((20, 30, 7, 1), (30, 20, 5, 0)) == pytest.approx(0.2)
