@@ -20,8 +20,13 @@ launch_buttons:
   colab_url: ""
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline]
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
+    autodoc_default_options: {members: true, inherited-members: "object, BaseException", member-order: bysource}
+    autodoc_typehints: none
+    add_module_names: false
+    default_role: literal
+    nitpick_ignore: [["py:class", "collections.abc.Sequence"]]
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
     html_css_files: [trialbook.css]

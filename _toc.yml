@@ -3,6 +3,7 @@ root: book/index
 parts:
   - caption: Start here
     chapters:
+      - file: book/start/primer
       - file: book/start/rerunning
       - file: book/start/your_data
   - caption: Methods
@@ -26,8 +27,14 @@ parts:
         sections:
           - file: book/interim_timing/design
           - file: book/interim_timing/reproduction
+      - file: book/choosing_a_design
   - caption: Reference
     chapters:
+      - file: book/reference/scorecard
+      - file: book/reference/glossary
+      - file: book/reference/notation
+      - file: book/reference/teaching
+      - file: book/reference/api
       - file: book/reference/performance
       - file: book/reference/bibliography
       - file: book/reference/contributing

@@ -12,6 +12,39 @@ from helpers.cli._notebooks import notebooks, parameters
 from helpers.cli._results import records
 
 OTHER_TRIALS = {
+    "five designs, lower is better, slow outcomes": (
+        "choosing_a_design",
+        dict(
+            max_n=120,
+            looks=[60],
+            control_rate=0.7,
+            treatment_rate=0.4,
+            outcome_delay=30,
+            accrual_rate=1,
+            alpha=0.05,
+            spending="pocock",
+            conflict_rates=0.55,
+            n_trials=1000,
+            n_null_trials=4000,
+        ),
+        {"mean_n_target_fixed": 120},
+    ),
+    "proportions, files of patients and of earlier trials": (
+        "probability_of_success/design",
+        dict(
+            endpoint="proportions",
+            control_rate=0.4,
+            n_per_arm=130,
+            target_effect=0.2,
+            futility=0,
+            prior_mean=0.15,
+            prior_sd=0.1,
+            earlier_trials_file="example:estimates",
+            heterogeneity_scale=0.1,
+            data_file="example:binary",
+        ),
+        {"decision": "continue"},
+    ),
     "borrowing controls only, lower is better, other units, net gain": (
         "interim_timing/design",
         dict(
@@ -239,9 +272,10 @@ def test_another_trial_moves_the_results(case, trialbook, tmp_path):
     default = {
         key: value for part in records(stored(name), "headline") for key, value in part.items()
     }
-    for key in ("power", "type_i_error", "mean_n"):
-        assert headline[key] != pytest.approx(default[key], rel=1e-4)
-    assert {key: headline[key] for key in expected} == expected
+    suffix = "_group_sequential" if name == "choosing_a_design" else ""
+    for key in ("power", "type_i_error", "mean_n_null" if suffix else "mean_n"):
+        assert headline[key + suffix] != pytest.approx(default[key + suffix], rel=1e-4)
+    assert {key: headline[key] for key in expected} == pytest.approx(expected)
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("<script>")[0]
     prose = re.sub(r'<details class="code">.*?</details>|<img [^>]*>', "", report, flags=re.DOTALL)
     assert not re.search(r"\bnan\b|\binf\b|Warning", prose)

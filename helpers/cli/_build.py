@@ -14,6 +14,7 @@ import nbformat
 from helpers import InputError
 from helpers.cli._execute import RunError, execute
 from helpers.cli._notebooks import PACKAGE, ROOT, notebooks
+from helpers.cli._scorecard import write_scorecard
 
 
 def _digest(paths: Iterable[Path], salt: str) -> str:
@@ -64,6 +65,7 @@ def build(folder: Path, run_notebooks: bool) -> Path:
         shutil.copyfile(ROOT / name, source / name)
     if run_notebooks:
         _execute_all(source, work / "executed", code)
+    write_scorecard(source / "book")
 
     digest = _digest(source.rglob("*"), code)
     if not stamp.exists() or stamp.read_text() != digest:

@@ -152,6 +152,18 @@ def compare_looks(
 
     Each entry is a design, or the result of its `calibrate`. The design prior has normal true means,
     at `control_mean` and `design_effect` above it, with the two spreads as SDs.
+
+    Examples
+    --------
+    >>> from helpers.commensurate import Arm
+    >>> plan = dict(
+    ...     historical_control=Arm(25, 0, 22), historical_treatment=Arm(25, 25, 20),
+    ...     max_n=40, min_effect=15, early_win=0.994, futility=0.25,
+    ... )
+    >>> designs = [CommensurateDesign(interim_n=n, **plan) for n in (4, 20)]
+    >>> timing = compare_looks(designs, sd=25, target_effect=20, design_effect=25, n_trials=500)
+    >>> timing.payoff(0.5).query("best")["interim_n"].item()
+    20
     """
 
     def thresholds(name: str, entry: Any) -> list[CommensurateDesign]:

@@ -54,6 +54,13 @@ class EventDrivenDesign:
         The analyses, the final one included, and the spending parameter.
     events
         The events at the final analysis. By default, those that `power` needs.
+
+    Examples
+    --------
+    With one analysis, this is Schoenfeld's formula.
+
+    >>> EventDrivenDesign(max_n=300, hazard_ratio=0.6, power=0.9, n_analyses=1).required_events
+    162
     """
 
     max_n: int

@@ -59,6 +59,13 @@ class SurvivalDesign(GoldilocksDesign):
         The most imputations for one probability in a simulated trial. With `settle_early`, they
         stop once a sequential test shows which side of the threshold it is on. That test names the
         wrong side with probability at most 0.001.
+
+    Examples
+    --------
+    >>> design = SurvivalDesign(max_n=300, looks=[200], futility_threshold=0.1, follow_up=12)
+    >>> table = design.operating_characteristics(0.1, [1.0, 0.5], accrual_rate=5, n_trials=200, seed=1)
+    >>> table["p_success"].round(1).tolist()
+    [0.0, 1.0]
     """
 
     follow_up: float

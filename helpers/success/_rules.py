@@ -143,7 +143,7 @@ class Rules:
 
     @property
     def null(self) -> float:
-        """The effect on the boundary of the null hypothesis: zero, or worse by the margin."""
+        """The effect on the boundary of the null hypothesis, which is zero or worse by the margin."""
         return self.margin if self.lower_is_better else 0.0 - self.margin
 
     @property

@@ -1,0 +1,37 @@
+# Parameters of probability_of_success/design (format version 1)
+title: "Probability of success of a group-sequential trial"
+endpoint: "means"
+n_per_arm: 234
+sd: 1.0
+control_rate: null
+events: null
+allocation: 1
+target_effect: 0.3
+lower_is_better: null
+margin: 0.0
+looks: [0.5]
+alpha: 0.025
+spending: "obrien-fleming"
+gamma: null
+efficacy_looks: null
+efficacy: null
+efficacy_scale: "z"
+futility: 0.1
+futility_scale: "effect"
+conditional_power_effect: null
+overrule: 0.0
+prior_mean: 0.3
+prior_sd: 0.4472136
+earlier_trials: null
+earlier_trials_file: null
+earlier_trials_options: null
+heterogeneity_scale: null
+target_power: 0.9
+target_pos: 0.6
+pos_loss: 0.01
+target_pos_post: 0.8
+interim_estimate: null
+data_file: null
+data_options: null
+interim_look: 1
+seed: 2024
