@@ -20,13 +20,25 @@ launch_buttons:
   colab_url: ""
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
+    # Listed in full to leave out Jupyter Book's sphinx_thebe, which puts a script error on every page.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_external_toc
+      - sphinx_book_theme
+      - sphinxcontrib.bibtex
+      - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+    html_context: {default_mode: auto}
     autodoc_default_options: {members: true, inherited-members: "object, BaseException", member-order: bysource}
     autodoc_typehints: none
     add_module_names: false
     default_role: literal
-    nitpick_ignore: [["py:class", "collections.abc.Sequence"]]
+    nitpick_ignore_regex: [["py:class", "collections.abc.Sequence"]]  # documented only online
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
     html_css_files: [trialbook.css]

@@ -66,7 +66,7 @@ def problems(tab, path):
 
     if tab.evaluate("document.documentElement.scrollWidth > window.innerWidth"):
         found.append("overflow: the page is wider than a phone")
-    code = "article :is(.cell_input, .highlight-default, .doctest, .sig, code, .math)"
+    code = "article :is(.cell_input, pre, .sig, code, .math)"
     tab.eval_on_selector_all(code, "all => all.forEach(e => e.remove())")
     prose = " ".join(tab.locator("article").all_text_contents())
     return found + [f"stray text: {text}" for text in re.findall(f".{{0,30}}(?:{STRAY})", prose)]
@@ -74,7 +74,8 @@ def problems(tab, path):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_page_is_sound(site, tab, page):
-    assert problems(tab, site / f"{page}.html") == []
+    found = problems(tab, site / f"{page}.html")
+    assert not found, "\n".join(found)
 
 
 def test_each_kind_of_fault_is_caught(tab, tmp_path):

@@ -65,7 +65,8 @@ def _tallies(first: str, groups: dict[str, pd.DataFrame]) -> str:
 
 def _figures(chapter: str, notebook: Any) -> str:
     """A link to the section that holds each of the paper's figures."""
-    heading, sections = "", {}
+    heading = ""
+    sections: dict[str, str] = {}
     for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":
             heading = [heading, *re.findall(r"^#+ (.*)", "".join(cell["source"]), re.MULTILINE)][-1]
