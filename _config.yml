@@ -39,7 +39,8 @@ sphinx:
     autodoc_typehints: none
     add_module_names: false
     default_role: literal
-    nitpick_ignore_regex: [["py:class", "collections.abc.Sequence"]]  # documented only online
+    napoleon_use_param: false
+    napoleon_attr_annotations: false
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
     html_css_files: [trialbook.css]

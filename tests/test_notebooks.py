@@ -43,7 +43,7 @@ OTHER_TRIALS = {
             heterogeneity_scale=0.1,
             data_file="example:binary",
         ),
-        {"decision": "continue"},
+        {"decision": "efficacy"},
     ),
     "borrowing controls only, lower is better, other units, net gain": (
         "interim_timing/design",

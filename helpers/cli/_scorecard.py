@@ -28,7 +28,8 @@ We compare every value in the papers' tables, and the results quoted in their te
 
 Reproduced
 : Ours is within half a unit of the last printed digit, plus four Monte Carlo standard errors of the
-  difference. Four, because among a thousand comparisons some would miss two or three by chance.
+  difference. With a thousand comparisons, a narrower limit would often be missed by chance. Read it
+  as “not contradicted”: for a small simulated probability the limit is wide. Each cell shows its own.
 
 Differs
 : It is not, and we give the reason. Where that reason is only likely, we say so.

@@ -53,16 +53,18 @@ class FinalTest:
 
 def _score_test(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int, margin: float) -> np.ndarray:
     """The Farrington-Manning score test. With no margin it is Pearson's chi-squared test."""
-    control = (x0 + x1) / (n0 + n1)
-    if margin:  # the most likely control rate, given that the treated rate is lower by the margin
-        low, high = np.full(x0.shape, margin), np.ones(x0.shape)
-        for _ in range(44):
-            control = (low + high) / 2
-            treated = control - margin
-            slope = (x0 - n0 * control) * treated * (1 - treated) + (
-                x1 - n1 * treated
-            ) * control * (1 - control)
-            low, high = np.where(slope > 0, control, low), np.where(slope > 0, high, control)
+    n = n0 + n1
+    control = (x0 + x1) / n
+    if margin:
+        # The most likely control rate p, given that the treated rate is lower by the margin, is the
+        # middle root of p³ + bp² + cp + d.
+        b = -(1 + control + margin * (n + n0) / n)
+        c = control + margin * (n + 2 * x0 + n0 * margin) / n
+        d = -x0 * margin * (1 + margin) / n
+        radius = np.sqrt(b**2 / 9 - c / 3)
+        cosine = np.clip((b * c / 6 - b**3 / 27 - d / 2) / radius**3, -1, 1)
+        root = 2 * radius * np.cos((np.arccos(cosine) - 2 * np.pi) / 3) - b / 3
+        control = np.clip(root, margin, 1)
     variance = control * (1 - control) / n0 + (control - margin) * (1 - control + margin) / n1
     gain = x1 / n1 - x0 / n0 + margin
     return np.where(variance > 0, special.ndtr(-gain / np.sqrt(np.maximum(variance, 1e-300))), 1.0)

@@ -6,16 +6,17 @@ collects them.
 
 from helpers.report._comparison import comparison, tally
 from helpers.report._data import describe, load
-from helpers.report._designs import calibrated, replayed, side_by_side
+from helpers.report._designs import calibrated, overrun, replayed, side_by_side
 from helpers.report._figures import COLOURS, curve, figure, outcome_curves, shades, subplots
 from helpers.report._goldilocks import endings_figure, look_rules, predicted, trace_figure
 from helpers.report._tables import table
-from helpers.report._text import estimate, footer, headline, literal, percent, say, start
+from helpers.report._text import counted, estimate, footer, headline, literal, percent, say, start
 
 __all__ = [
     "COLOURS",
     "calibrated",
     "comparison",
+    "counted",
     "curve",
     "describe",
     "endings_figure",
@@ -27,6 +28,7 @@ __all__ = [
     "load",
     "look_rules",
     "outcome_curves",
+    "overrun",
     "percent",
     "predicted",
     "replayed",

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from helpers.report._tables import Column, table
-from helpers.report._text import headline, percent
+from helpers.report._text import estimate, headline, percent
 
 
 def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
@@ -29,21 +29,46 @@ def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def calibrated(found: Any, name: str, only: Sequence[str], **columns: Column) -> str:
-    """Show a simulated calibration of the threshold called `name`, and return it as a sentence."""
-    text = (
-        f"To hold a type I error of {percent(found.target, 2)} in every null scenario tried, set {name} "
-        f"to **{found.value:g}**."
+def calibrated(
+    found: Any, name: str, only: Sequence[str], at_target: Any = None, **columns: Column
+) -> str:
+    """Show a simulated calibration of the threshold called `name`, and return it as a sentence.
+
+    `only` names what the null scenarios assume. `at_target` is the calibrated design's row of
+    operating characteristics at the target.
+    """
+    scope = "; ".join(
+        f"{column.replace('_', ' ')} {', '.join(f'{v:.3g}' for v in found.scenarios[column].unique())}"
+        for column in only
     )
+    text = (
+        f"To hold a type I error of {percent(found.target, 2)}, set {name} to **{found.value:g}**."
+    )
+    results = {f"calibrated_{found.parameter}": found.value}
+    if at_target is not None:
+        text += f" Power is then **{estimate(at_target, 'p_success')}**."
+        results["calibrated_power"] = at_target["p_success"]
+    text += f" This covers only the null scenarios tried ({scope})."
+    if found.confirmed - found.target > 2 * found.confirmed_se:
+        text += " **A fresh seed does not confirm it; simulate more trials.**"
     headline(
-        f"{text} Monte Carlo error leaves it between {found.interval[0]:g} and {found.interval[1]:g}. "
-        f"On a fresh seed the largest type I error is then {percent(found.confirmed, 2)} "
+        f"{text} Monte Carlo error leaves the value between {found.interval[0]:g} and {found.interval[1]:g}. "
+        f"On a fresh seed the largest type I error is {percent(found.confirmed, 2)} "
         f"± {found.confirmed_se:.2%}.",
-        **{f"calibrated_{found.parameter}": found.value},
+        **results,
     )
     shown = [*only, "type_i_error", "confirmed"]
     table(found.scenarios, "calibration", "Type I error after calibration.", shown, **columns)
     return f"{text} The other results are for the design as specified."
+
+
+def overrun(at_target: Any) -> str:
+    """What pending patients do to a monitoring design's power and size; empty if there are none."""
+    if "mean_n_enrolled" not in at_target:
+        return ""
+    return f"""Outcomes take time, so at the target the trial enrols {at_target.mean_n_enrolled:.1f} patients on
+        average. The chance that it concludes efficacy and still does so once they are all followed up is
+        **{percent(at_target.p_success_final)}**."""
 
 
 def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:

@@ -68,10 +68,13 @@ def _cell(value: Any, spec: str) -> str:
     return format(value, "z" + (",.0f" if spec == "d" else spec or ".4g")).replace("-", "−")
 
 
-def _error(error: float, spec: str) -> str:
-    """With as many more digits as it takes not to look like no error at all."""
-    text = "" if spec.endswith("g") else _cell(error, spec)
-    return text if text.strip("0.") else np.format_float_positional(error, 1, fractional=False)
+def _with_error(value: Any, error: float, spec: str) -> str:
+    """With as many more digits as it takes for the error not to look like none at all."""
+    if not error > 0:
+        return _cell(value, spec)
+    if spec.endswith("g") or not _cell(error, spec).strip("0."):
+        spec = f".{max(0, -math.floor(math.log10(error)))}f"
+    return f"{_cell(value, spec)}\u00a0±\u00a0{_cell(error, spec)}"
 
 
 def as_html(cells: pd.DataFrame, caption: str = "") -> str:
@@ -113,10 +116,10 @@ def table(
         errors = frame.get(f"{column}_se", np.zeros(len(frame)))
         has_errors |= bool(np.any(errors > 0))
         cells[heading] = [
-            _cell(value, spec) + (f"\u00a0±\u00a0{_error(error, spec)}" if error > 0 else "")
+            _with_error(value, error, spec)
             for value, error in zip(frame[column], errors, strict=True)
         ]
     if has_errors:
-        caption += " After ± is one Monte Carlo standard error."
+        caption += " The number after ± is one Monte Carlo standard error."
     records = {"table": record(frame, name)} if name else {}
     show({"text/html": as_html(pd.DataFrame(cells), caption), "text/plain": caption}, **records)

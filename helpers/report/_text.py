@@ -74,16 +74,26 @@ def estimate(row: Any, column: str, digits: int = 1) -> str:
     return percent(row[column], digits) + (f"\u00a0±\u00a0{error:.{digits}%}" if error else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _markdown(text: str) -> str:
+    """Join wrapped lines, or a computed "1." that began one would start a list."""
+    joined = re.sub(r"(?<!\n)\n(?!\n| *- ) *", " ", inspect.cleandoc(text))
+    return re.sub(r"(?<=[ (])-(?=\d)", "−", joined)
+
+
 def say(*paragraphs: str) -> None:
     """Show Markdown paragraphs, skipping empty ones. Pass users' text through `literal`."""
-    text = "\n\n".join(inspect.cleandoc(paragraph) for paragraph in paragraphs if paragraph)
+    text = "\n\n".join(_markdown(paragraph) for paragraph in paragraphs if paragraph)
     if text:
         show({"text/markdown": text})
 
 
 def headline(text: str, **results: Any) -> None:
     """Show `text`, and record `results` as the run's headline results."""
-    show({"text/markdown": inspect.cleandoc(text)}, headline=results)
+    show({"text/markdown": _markdown(text)}, headline=results)
 
 
 def footer(seed: int) -> None:
