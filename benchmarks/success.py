@@ -1,5 +1,6 @@
 """Probability of success: 19 normal priors by 1,000 futility bounds."""
 
+import statistics
 import time
 
 import numpy as np
@@ -22,10 +23,10 @@ def with_helpers() -> np.ndarray:
     return np.array([(table["pos"], table["pos_post"]) for table in tables])
 
 
-def with_scipy_loop() -> np.ndarray:
+def with_scipy_loop(priors: list) -> np.ndarray:
     interim, final = new_design().efficacy_bounds
     results = []
-    for prior in PRIORS:
+    for prior in priors:
         covariance = np.array([[2 / 117, 2 / 234], [2 / 234, 2 / 234]]) + prior.var()
         mean, first = [prior.mean()] * 2, stats.norm(prior.mean(), covariance[0, 0] ** 0.5)
         late_win = np.array(
@@ -42,10 +43,13 @@ def with_scipy_loop() -> np.ndarray:
 
 
 def measure() -> list[Row]:
-    ours = seconds(with_helpers, repeats=21)
-    start = time.perf_counter()
-    reference = with_scipy_loop()
-    baseline = time.perf_counter() - start
+    times, parts, baseline = [], [], 0.0
+    for prior in PRIORS:  # in turns, so that a slow spell of the machine falls on both
+        times.append(seconds(with_helpers))
+        start = time.perf_counter()
+        parts.append(with_scipy_loop([prior]))
+        baseline += time.perf_counter() - start
+    ours, reference = statistics.median(times), np.concatenate(parts)
     return [
         timed("19,000 pairs of futility bound and prior", ours, 0.020),
         timed("The same, by a loop over `multivariate_normal.cdf`", baseline),

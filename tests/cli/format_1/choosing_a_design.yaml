@@ -17,7 +17,7 @@ control_sd: 0.1
 success_threshold: 0.9
 futility_threshold: 0.1
 prior_patients: 10
-n_trials: 10000
-n_null_trials: 40000
+n_trials: 5000
+n_null_trials: 20000
 scheduler: null
 seed: 2024

@@ -19,6 +19,7 @@ accrual_steps: null
 dropout: 0.0
 target_alpha: 0.025
 null_control_rates: null
+null_accrual_rates: null
 n_trials: 10000
 scheduler: null
 seed: 2024
