@@ -1,5 +1,6 @@
 """Tables with a row for each patient, reduced to what each design's `analyse` takes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ _STATUS = {
         ("lost", "lost to follow-up", "ltfu", "withdrawn", "dropout", "dropped out"), "lost"
     ),
 }
+# The last line of a forest plot's table would count every trial a second time.
+_SUMMARY_ROW = re.compile(
+    r"(grand |sub-?)?totals?\b|(overall|pooled|combined|summary|sum|mean|average)\b"
+    r"|(random|fixed|common)[ -]effects?\b|[rf]e model\b|all( trials| studies| patients)?$"
+)
 
 
 def refuse_first(table: Table, wrong: np.ndarray, role: str, cause: str) -> None:
@@ -35,6 +41,8 @@ def check_unique(table: Table, role: str) -> None:
     for i, cell in enumerate(table.cells[role]):
         if is_missing(cell):
             table.refuse(i, role, f"does not identify a {role}")
+        if _SUMMARY_ROW.match(plain(cell)):
+            table.refuse(i, role, f"looks like a summary row; delete it, or rename the {role}")
         if first.setdefault(plain(cell), i) != i:
             table.refuse(
                 i, role, f"repeats the {role} of row {table.row_numbers[first[plain(cell)]]}"

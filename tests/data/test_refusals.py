@@ -26,7 +26,7 @@ CASES = [
     ("binary", "arm,outcome,status\ncontrol,1,lost", {}, "row 2.* the status is pending or lost"),
     ("binary", BINARY + "2,treatment,no,extra", {}, "row 3: there are more cells"),
     ("binary", BINARY + '2,"treatment,no\n3,control,no\n', {}, "row 3: a quotation mark"),
-    ("binary", BINARY + "Total,1,", {}, "row 3, column 'arm'"),
+    ("binary", BINARY + "Total,1,", {}, "row 3, column 'patient'.* a summary row"),
     ("binary", "arm,outcome,Outcome\ncontrol,1,0", {}, "could each be the outcome"),
     ("binary", "arm,result\ncontrol,1", {}, "has no column 'outcome'"),
     ("binary", "arm,outcome\n", {}, "a header but no rows"),
@@ -53,6 +53,9 @@ CASES = [
     ),
     ("single-arm-looks", "responders,n\n3,6\n2,8", {}, "row 3.* cumulative"),
     ("estimates", "estimate,se\n1,0", {}, "row 2, column 'se'"),
+    ("estimates", "trial,estimate,se\nA,1,2\nTotal (95% CI),1,1", {}, "row 3.* a summary row"),
+    ("estimates", "trial,estimate,se\nSUMMIT,1,2\nRE Model,1,1", {}, "row 3.* a summary row"),
+    ("single-arm", "patient,outcome\n1,1\n2,0\nTotal,1", {}, "row 4.* a summary row"),
     ("binary", "PK\x03\x04 and no more", {}, "is damaged"),
 ]
 
