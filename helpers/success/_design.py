@@ -266,7 +266,8 @@ class SequentialDesign(Rules):
         """The futility bound at `look`, on `futility_scale`, that meets one of two targets.
 
         `pos_loss` is the drop from the maximum PoS, with the other looks' rules left in place.
-        `pos_post` is PoS after "continue" at that look.
+        `pos_post` is PoS after "continue" at that look. With `overrule`, two bounds can give it,
+        and the more lenient is returned.
         """
         index, mixture = self._look_index(look), self._prior(prior)
         name, target = _one_target(pos_loss=pos_loss, pos_post=pos_post)
@@ -286,6 +287,9 @@ class SequentialDesign(Rules):
             self._plan.drift_range(*anchors), -averaging.MAX_DRIFT, averaging.MAX_DRIFT
         )
         highest = min(high * time, self._plan.upper[index] - 1e-6)
+        if name == "pos_post" and self._plan.overrule[index] > 0:
+            # Past some bound, most trials that continue were overruled, and PoS falls back.
+            highest = solvers.peak(value_at, low * time, highest)
         score = solvers.bound_reaching(value_at, name, target, low * time, highest)
         futility = list(self._each_look(self.futility))
         futility[index] = self._futility_value(index, score)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from scipy import optimize
 
 from helpers.checks import InputError, UnreachableTargetError
@@ -36,6 +37,14 @@ def smallest_size(value_at: Callable[[int], float], name: str, target: float, st
         f"{name} is {target:g}, but no sample size reaches it: the largest that these rules "
         f"allow, {small:,}, gives {value_at(small):.4f}"
     )
+
+
+def peak(value_at: Callable[[float], float], low: float, high: float) -> float:
+    """Where `value_at`, which rises and then falls, is largest. A grid gets past its flat ends."""
+    grid = np.linspace(low, high, 33)
+    best = int(np.argmax([value_at(bound) for bound in grid]))
+    around = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+    return optimize.minimize_scalar(lambda bound: -value_at(bound), bounds=around).x
 
 
 def bound_reaching(

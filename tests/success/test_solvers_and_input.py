@@ -54,6 +54,17 @@ def test_futility_solvers_meet_their_targets(scale, looks, look):
     assert reassuring.by_look["pos_post"][look - 1] == pytest.approx(0.5, abs=1e-8)
 
 
+@pytest.mark.parametrize("spending", [None, "obrien-fleming"])
+def test_with_overruling_the_solver_reaches_the_top_of_the_curve(spending):
+    start, bounds = design(spending=spending, overrule=0.2), np.linspace(-0.5, 0.38, 2000)
+    curve = start.futility_tradeoff(PRIOR, bounds)["pos_post"]
+    assert 0 < curve.argmax() < bounds.size - 1
+    found = start.calibrate(PRIOR, pos_post=curve.max() - 0.005)
+    assert found.value == pytest.approx(bounds[np.argmax(curve > curve.max() - 0.005)], abs=5e-4)
+    with pytest.raises(UnreachableTargetError, match=f"and {curve.max():.4f}"):
+        start.calibrate(PRIOR, pos_post=curve.max() + 0.001)
+
+
 @pytest.mark.parametrize(
     "search",
     [
