@@ -9,7 +9,7 @@ import pandas as pd
 from IPython.display import display
 
 from helpers.report._figures import COLOURS, figure, subplots
-from helpers.report._text import headline
+from helpers.report._text import headline, say
 
 _MEANINGS = {
     "efficacy": "stop enrolling, and follow everyone to the final analysis",
@@ -35,6 +35,11 @@ def look_rules(looks: Sequence[int], *rules: tuple[str, Any]) -> str:
 
 
 def trace_figure(path: pd.DataFrame, design: Any, reading: str) -> None:
+    last = path.iloc[-1]
+    ending = f"Enrolment ends at {last.n:,} patients, and the trial is a **{last.outcome}**."
+    if not design.looks:
+        say(ending)
+        return
     fig, ax = subplots(height=3)
     for column, label, colour, marker, threshold in (
         ("p_now", "Pₙ", "efficacy", "o-", design.success_threshold),
@@ -46,23 +51,22 @@ def trace_figure(path: pd.DataFrame, design: Any, reading: str) -> None:
             style = {"markersize": 14, "markeredgewidth": 1.5, "color": COLOURS[colour]}
             ax.plot(design.looks, bars, "_", label=f"Threshold for {label}", **style)
     ax.set(xlabel="Patients enrolled", ylabel="Predictive probability", ylim=(-0.03, 1.03))
-    last = path.iloc[-1]
-    ending = f"Enrolment ends at {last.n:,} patients, and the trial is a **{last.outcome}**."
     alt = "Predictive probabilities at each look of one simulated trial, with their thresholds."
     figure(fig, alt, f"{reading} {ending}", legend=ax)
 
 
 def endings_figure(rows: Mapping[str, pd.Series], design: Any, early: str) -> None:
     """Where enrolment ends, for each named row of operating characteristics by look."""
+    if not design.looks:
+        return
     fig, axes = subplots(1, len(rows), height=3, sharey=True)
     width = 0.7 * np.diff([0, *design.looks, design.max_n]).min()
     for ax, (name, row) in zip(axes, rows.items(), strict=True):
         wins, stops = (
             [row[f"p_stop_{why}_at_{n}"] for n in design.looks] for why in ("efficacy", "futility")
         )
-        if design.looks:
-            ax.bar(design.looks, stops, width, color=COLOURS["futility"], label="Futility")
-            ax.bar(design.looks, wins, width, bottom=stops, color=COLOURS["efficacy"], label=early)
+        ax.bar(design.looks, stops, width, color=COLOURS["futility"], label="Futility")
+        ax.bar(design.looks, wins, width, bottom=stops, color=COLOURS["efficacy"], label=early)
         ax.bar(design.max_n, row.p_reach_max, width, color=COLOURS["neutral"], label="Maximum")
         ax.set(title=name, xlabel="Patients enrolled")
     axes[0].set(ylabel="Share of trials")
