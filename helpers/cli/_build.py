@@ -9,10 +9,9 @@ from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
-import nbformat
-
 from helpers import InputError
-from helpers.cli._execute import RunError, execute
+from helpers.cli._batch import execute_batch
+from helpers.cli._execute import RunError
 from helpers.cli._notebooks import PACKAGE, ROOT, notebooks
 from helpers.cli._scorecard import write_scorecard
 
@@ -33,20 +32,12 @@ def code_digest() -> str:
 
 def _execute_all(source: Path, cache: Path, code: str) -> None:
     cache.mkdir(exist_ok=True)
-    stale = set(cache.iterdir())
-    for count, (name, path) in enumerate(notebooks().items(), 1):
-        cached = cache / f"{_digest([path], code)}.ipynb"
-        stale.discard(cached)
-        state = "cached" if cached.exists() else "executing"
-        print(f"[{count}/{len(notebooks())}] {name}: {state}", file=sys.stderr, flush=True)
-        staged = source / "book" / f"{name}.ipynb"
-        if cached.exists():
-            shutil.copyfile(cached, staged)
-        else:
-            nbformat.write(execute(name), staged)
-            shutil.copyfile(staged, cache / "partial").replace(cached)
-    for path in stale:
-        path.unlink(missing_ok=True)
+    cached = {name: cache / f"{_digest([path], code)}.ipynb" for name, path in notebooks().items()}
+    execute_batch({name: path for name, path in cached.items() if not path.exists()})
+    for name, path in cached.items():
+        shutil.copyfile(path, source / "book" / f"{name}.ipynb")
+    for path in set(cache.iterdir()) - set(cached.values()):
+        path.unlink()
 
 
 def build(folder: Path, run_notebooks: bool) -> Path:

@@ -29,12 +29,12 @@ def tags(cell: Any) -> list[str]:
     return cell.metadata.get("tags", [])
 
 
-def execute(name: str, parameters: dict[str, Any] | None = None) -> Any:
+def execute(name: str, parameters: dict[str, Any] | None = None, quiet: bool = False) -> Any:
     """The executed notebook. With `parameters` it is a report, and leaves out "book-only" cells."""
     notebook = nbformat.read(notebooks.notebooks()[name], as_version=4)
     if parameters is not None:
         notebook.cells = [cell for cell in notebook.cells if "book-only" not in tags(cell)]
-    return _tidy(_run_cells(name, notebook, parameters))
+    return _tidy(_run_cells(name, notebook, parameters, quiet))
 
 
 def check_values(name: str, runs: list[dict[str, Any]]) -> None:
@@ -46,7 +46,9 @@ def check_values(name: str, runs: list[dict[str, Any]]) -> None:
     _run_cells(name, notebook, None)
 
 
-def _run_cells(name: str, notebook: Any, parameters: dict[str, Any] | None) -> Any:
+def _run_cells(
+    name: str, notebook: Any, parameters: dict[str, Any] | None, quiet: bool = False
+) -> Any:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # In a log, wait long enough that a refused value is the only line.
     progress = {"desc": name, "leave": False} | ({} if sys.stderr.isatty() else {"delay": 8})
@@ -63,7 +65,7 @@ def _run_cells(name: str, notebook: Any, parameters: dict[str, Any] | None) -> A
                     None,
                     parameters,
                     kernel_name="python3",
-                    progress_bar=progress,
+                    progress_bar=False if quiet else progress,
                 )
         except papermill.PapermillExecutionError as error:
             if error.ename in _INPUT_ERRORS:

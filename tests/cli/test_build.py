@@ -6,18 +6,25 @@ import sys
 import venv
 
 import nbformat
+import psutil
 import pytest
 
 from helpers import InputError
 from helpers.cli import _build
+from helpers.cli._batch import execute_batch
+from helpers.cli._execute import RunError
 from helpers.cli._notebooks import ROOT, notebooks
 
 
 def test_notebooks_are_executed_again_only_when_the_code_changes(tmp_path, monkeypatch):
     executed = []
-    monkeypatch.setattr(
-        _build, "execute", lambda name: executed.append(name) or nbformat.v4.new_notebook()
-    )
+
+    def execute_batch(paths):
+        executed.extend(paths)
+        for path in paths.values():
+            path.touch()
+
+    monkeypatch.setattr(_build, "execute_batch", execute_batch)
     monkeypatch.setattr(_build, "PACKAGE", tmp_path / "helpers")
     for name in ("../helpers/x", *notebooks()):
         (tmp_path / "book" / name).resolve().parent.mkdir(parents=True, exist_ok=True)
@@ -26,6 +33,20 @@ def test_notebooks_are_executed_again_only_when_the_code_changes(tmp_path, monke
         _build._execute_all(tmp_path, tmp_path / "cache", _build.code_digest())
         assert executed == list(notebooks()) * rounds
         assert len(list((tmp_path / "cache").iterdir())) == len(notebooks())
+
+
+@pytest.mark.slow
+def test_a_failure_stops_the_batch_and_keeps_what_finished(tmp_path, monkeypatch):
+    monkeypatch.setenv("BATCH_UNDER_TEST", str(tmp_path))
+    # The third starts when the primer ends, and fails while the second is still running.
+    names = ["start/primer", "goldilocks/reproduction", "no such notebook"]
+    with pytest.raises(RunError, match="no such notebook did not finish"):
+        execute_batch({name: tmp_path / f"{k}.ipynb" for k, name in enumerate(names)})
+    assert [path.name for path in tmp_path.iterdir()] == ["0.ipynb"]
+    assert nbformat.read(tmp_path / "0.ipynb", 4).cells[-1].outputs
+    for process in psutil.process_iter(["environ", "cmdline"]):
+        if (process.info["environ"] or {}).get("BATCH_UNDER_TEST") == str(tmp_path):
+            assert "ipykernel_launcher" not in process.info["cmdline"]
 
 
 def test_a_folder_that_is_not_ours_is_not_replaced(tmp_path):
