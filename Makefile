@@ -11,11 +11,11 @@ html: $(INSTALLED)  ## write _build/html from the stored outputs
 	$(BIN)/trialbook build --no-execute
 
 test: lint  ## everything: ruff, mypy, pytest and nbval
-	$(BIN)/pytest
-	$(BIN)/pytest --nbval --nbval-current-env book
+	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadscope --nbval --nbval-current-env book
 
 check: lint  ## the quick part of `make test`
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
