@@ -59,7 +59,7 @@ def test_odd_values_are_accepted_or_get_our_own_error(name):
         ("goldilocks/binary", "futility_threshold", [0.1, 0.1], "each of the 4 look"),
         ("goldilocks/survival", "max_n", 10**9, "20,000"),
         ("goldilocks/binary", "n_trials", 10**9, "100,000,000"),
-        ("monitoring_priors/single_arm", "target", 67, "write 67% as 0.67"),
+        ("monitoring_priors/single_arm", "target_rate", 67, "write 67% as 0.67"),
         ("monitoring_priors/two_arm", "min_n", 120, "from 1 to 100"),
         ("probability_of_success/design", "looks", [50], "write 50% as 0.5"),
         ("probability_of_success/design", "futility", [0, 0.1], "each of the 1 look"),

@@ -7,8 +7,10 @@ import sys
 
 import papermill
 import pytest
+from papermill.iorw import read_yaml_file
 
 from helpers.cli._notebooks import notebooks, parameters
+from helpers.cli._parameters import as_yaml, resolve
 from helpers.cli._results import records
 
 OTHER_TRIALS = {
@@ -161,8 +163,8 @@ OTHER_TRIALS = {
     "one arm, lower is better, borrowing, a file of looks": (
         "monitoring_priors/single_arm",
         dict(
-            null=0.9,
-            target=0.75,
+            null_rate=0.9,
+            target_rate=0.75,
             epsilon=0.05,
             max_n=150,
             look_every=None,
@@ -177,8 +179,8 @@ OTHER_TRIALS = {
     "two arms, non-inferiority, lower is better, a file of patients": (
         "monitoring_priors/two_arm",
         dict(
-            null=0.1,
-            target=-0.1,
+            null_effect=0.1,
+            target_effect=-0.1,
             control_rate=0.45,
             max_n=180,
             min_n=60,
@@ -259,6 +261,14 @@ def test_papermill_reads_the_same_commented_parameters(name):
     }
     assert theirs == {key: parameter.meaning for key, parameter in parameters(name).items()}
     assert all(theirs.values())
+
+
+@pytest.mark.parametrize("name", notebooks())
+def test_a_written_parameter_file_reads_back_here_and_in_papermill(name, tmp_path):
+    # A parameter called `null` or `on` would not: YAML takes those for keywords.
+    defaults, path = resolve(name, [], []), tmp_path / "parameters.yaml"
+    path.write_text(as_yaml(name, defaults), encoding="utf-8")
+    assert resolve(name, [path], []) == read_yaml_file(str(path)) == defaults
 
 
 @pytest.mark.slow

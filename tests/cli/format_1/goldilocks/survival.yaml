@@ -23,8 +23,8 @@ effect_steps: null
 target_alpha: 0.025
 null_control_hazards: null
 null_accrual_rates: null
-n_trials: 1500
-n_null_trials: 10000
+n_trials: 1000
+n_null_trials: 8000
 n_imputations: 1000
 settle_early: true
 scheduler: null

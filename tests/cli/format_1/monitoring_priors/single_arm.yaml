@@ -1,7 +1,7 @@
 # Parameters of monitoring_priors/single_arm (format version 1)
 title: "Single-arm trial under monitoring priors"
-null: 0.4
-target: 0.67
+null_rate: 0.4
+target_rate: 0.67
 epsilon: 0.025
 skeptic_shape: {"shoulder": 0.75}
 enthusiast_shape: null

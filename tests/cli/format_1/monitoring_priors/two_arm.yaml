@@ -1,7 +1,7 @@
 # Parameters of monitoring_priors/two_arm (format version 1)
 title: "Two-arm trial under monitoring priors"
-null: 0.0
-target: 0.12
+null_effect: 0.0
+target_effect: 0.12
 control_rate: 0.39
 control_scale: 0.22
 control_shape: 1.94
