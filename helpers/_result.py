@@ -34,5 +34,6 @@ class Result:
         )
         return f'<table class="trialbook result"><tbody>{rows}</tbody></table>'
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text("\n".join(f"{label}: {value}" for label, value in self._rows()))
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        # Not _repr_pretty_: IPython would prefer a subclass's repr, whose last digits vary.
+        return {"text/plain": "\n".join(f"{label}: {value}" for label, value in self._rows())}

@@ -250,6 +250,10 @@ def test_stored_notebook_is_executed_and_clean(name):
                 out["output_type"] != "error" and out.get("name") != "stderr"
                 for out in cell["outputs"]
             )
+            # nbval compares text exactly, and the last bits differ between processors.
+            for out in cell["outputs"]:
+                texts = [text for kind, text in out.get("data", {}).items() if "text/" in kind]
+                assert not re.search(r"\d\.\d{10}", str([*texts, out.get("text")]))
             figures = [out for out in cell["outputs"] if "image/png" in out.get("data", {})]
             assert len(figures) == ("image" in cell["metadata"].get("mystnb", {}))
 
