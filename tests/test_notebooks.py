@@ -240,9 +240,7 @@ def stored(name):
 
 @pytest.mark.parametrize("name", notebooks())
 def test_stored_notebook_is_executed_and_clean(name):
-    assert not re.search(
-        r"site-packages|/home/|/root/|/tmp/|/Users/| at 0x", json.dumps(stored(name))
-    )
+    assert not re.search(r"site-packages|/(home|root|tmp|Users)/| at 0x", json.dumps(stored(name)))
     for cell in stored(name)["cells"]:
         if cell["cell_type"] == "code":
             assert cell["execution_count"]
