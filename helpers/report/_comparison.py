@@ -54,7 +54,7 @@ def comparison(paper: Paper, source: str, caption: str) -> None:
     if source == "Text":
         parts = [as_html(details.rename(columns={"Column": "Where"}), caption)]
     else:
-        text["pair"] = text["Ours"] + "\u00a0(" + text["Printed"] + ")" + text["mark"]
+        text["pair"] = text["Ours"] + " (" + text["Printed"] + ")" + text["mark"]
         grid = text.pivot(index="Quantity", columns="Column", values="pair")
         grid = grid.loc[text["Quantity"].unique(), text["Column"].unique()].fillna("")
         parts = [
