@@ -2,12 +2,40 @@
 
 import dataclasses
 import html
-from typing import Any
+from typing import Any, NamedTuple
 
 
 def shown(label: str, **options: Any) -> Any:
     """A dataclass field that appears under `label` when the result is displayed."""
     return dataclasses.field(metadata={"label": label}, **options)
+
+
+class Effect(NamedTuple):
+    """An `estimate` of a `measure`, such as the hazard ratio, and its two-sided interval."""
+
+    measure: str
+    estimate: float
+    low: float
+    high: float
+    level: float
+    method: str
+
+    def __str__(self) -> str:
+        limits = f"{100 * self.level:.4g}% interval {self.low:z.4g} to {self.high:z.4g}"
+        return f"{self.estimate:z.4g}, {limits} ({self.method})"
+
+
+def disagreement(effect: Effect, null: float, higher_wins: bool, wins: bool, why: str) -> str:
+    """A sentence that gives `why`, if the interval alone would suggest the other verdict."""
+    excludes = effect.low > null if higher_wins else effect.high < null
+    if excludes == wins:
+        return ""
+    verb = "excludes" if excludes else "includes"
+    return f"The interval ({effect.method}) {verb} the null value of {null:z.4g}, but {why}."
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
 
 
 def _text(value: object) -> str:
@@ -37,3 +65,21 @@ class Result:
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         # Not _repr_pretty_: IPython would prefer a subclass's repr, whose last digits vary.
         return {"text/plain": "\n".join(f"{label}: {value}" for label, value in self._rows())}
+
+
+# Slots keep these two out of `vars(analysis)`, which notebooks use as a table's row.
+@dataclasses.dataclass(frozen=True, kw_only=True, slots=True)
+class Analysis(Result):
+    """What every design's `analyse` reports beside its decision.
+
+    `effects` holds the estimates with their intervals, and is empty if the data allow none. They
+    are not adjusted for the stopping rules unless their `method` says so. `note` says where the
+    trial was off its plan, and why an interval and the decision disagree if they do.
+    """
+
+    effects: tuple[Effect, ...] = dataclasses.field(default=(), compare=False)
+    note: str = dataclasses.field(default="", compare=False)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        effects = [(effect.measure.capitalize(), str(effect)) for effect in self.effects]
+        return Result._rows(self) + effects + [("Note", self.note)] * bool(self.note)

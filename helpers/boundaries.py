@@ -217,3 +217,32 @@ def futility_z(
         lambda d: min(lower_bounds(d)[-1] - z_bounds[-1], 10), 0, 20, xtol=1e-10
     )
     return (*lower_bounds(drift)[:-1], z_bounds[-1]), drift
+
+
+def stagewise(
+    times: tuple[float, ...], z_bounds: tuple[float, ...], z: float, alpha: float
+) -> tuple[float, list[float]]:
+    """For a trial that ends at the last of `times` with `z`, after passing the earlier `z_bounds`.
+
+    A result is more extreme if it crosses an earlier bound, or has a larger z now. Returns the
+    chance of one at zero drift, and the drifts at which it is 1/2, `alpha` and 1 − `alpha`.
+    """
+    roots, edges = np.sqrt(times), np.array([*z_bounds, z])
+    reach = 0.1 - special.ndtri(alpha / len(times))
+    low, high = (float(np.min((edges + side * reach) / roots)) for side in (-1, 1))
+    upper = tuple(edges * roots)
+    never = Plan(times, (-np.inf,) * len(times), (*upper[:-1], np.inf), (0.0,) * len(times))
+    running = _running(never, (min(4 * np.floor(low / 4), 0), 4 * np.ceil(high / 4)))
+
+    def log_chance(drift: float) -> float:
+        parts = zip(running, times, upper, strict=True)
+        logs = [paths.log_probability(np.array([drift]), t, bound)[0] for paths, t, bound in parts]
+        return min(np.logaddexp.reduce(logs), -1e-15)
+
+    def drift_for(chance: float) -> float:
+        goal = special.ndtri(chance)  # on this scale the chance is nearly a straight line
+        return optimize.brentq(
+            lambda d: special.ndtri_exp(log_chance(d)) - goal, low, high, xtol=1e-9
+        )
+
+    return float(np.exp(log_chance(0.0))), [drift_for(p) for p in (0.5, alpha, 1 - alpha)]

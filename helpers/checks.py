@@ -4,6 +4,8 @@ import itertools
 import math
 import numbers
 import reprlib
+import sys
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeVar
 
@@ -14,6 +16,7 @@ T = TypeVar("T")
 
 MAX_LIST = 1_000_000
 MAX_SCENARIOS = 10_000
+_OURS = ("helpers.", "dataclasses")
 
 
 class InputError(ValueError):
@@ -34,6 +37,15 @@ def refuse(name: str, value: object, allowed: str) -> NoReturn:
     shown.maxlist = shown.maxtuple = 12
     shown.maxstring = shown.maxother = 80
     raise InputError(f"{name} is {' '.join(shown.repr(plain).split())}, but must be {allowed}")
+
+
+def caution(message: str) -> None:
+    """Warn with a `DesignWarning` that points at the caller's own line."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OURS):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DesignWarning, stacklevel=level)
 
 
 def is_number(value: object) -> bool:
@@ -217,3 +229,35 @@ def allocation(value: Any, max_n: int) -> tuple[int, int]:
             "a block of [controls, treated] with both arms, no larger than max_n",
         )
     return controls, treated
+
+
+def survival_arm(name: str, arm: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Arrays of times, events and who is lost."""
+    is_table = is_list(arm) and len(arm) in (2, 3)
+    if not is_table or not all(is_list(part) and len(part) == len(arm[0]) for part in arm):
+        refuse(name, arm, "(times, events) or (times, events, lost), as lists of one length")
+
+    def indicator(label: str, value: Any) -> bool:
+        return bool(value if isinstance(value, bool | np.bool_) else integer(label, value, 0, 1))
+
+    def column(label: str, values: Any, each: Callable[[str, Any], Any], kind: type) -> np.ndarray:
+        is_ready = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == kind
+        if is_ready and np.all((values >= 0) & (values < 1e100)):
+            return values
+        return np.array(list_of(f"the {label} of {name}", values, each), dtype=kind)
+
+    times, events = (
+        column("times", arm[0], at_least_zero, float),
+        column("events", arm[1], indicator, bool),
+    )
+    lost = column("lost", arm[2], indicator, bool) if len(arm) == 3 else events & False
+    if (events & lost).any():
+        patient = f"patient {np.argmax(events & lost) + 1} of {name}"
+        refuse(patient, "lost with an event", "one or the other")
+    return times, events, lost
+
+
+def binary_arm(name: str, arm: Any, most: int) -> tuple[int, ...]:
+    """Counts of successes, failures, pending and lost; the last may be left out."""
+    padded = [*arm, 0] if is_list(arm) and len(arm) == 3 else arm
+    return counts(name, padded, ("successes", "failures", "pending", "lost"), most)

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from helpers import checks as check
 from helpers import simulation
-from helpers._result import Result, shown
+from helpers._evidence import Normal
+from helpers._result import Analysis, disagreement, sentences, shown
 from helpers.calibration import Calibration, hold_type_i_error
 from helpers.commensurate._model import Arm, CommensurateModel, as_arm, outcome, scale
 from helpers.commensurate._posterior import MEANS, P_BETTER, P_MINIMUM
@@ -24,10 +25,11 @@ Scenario = dict[str, float]
 
 
 @dataclass(frozen=True)
-class CommensurateAnalysis(Result):
+class CommensurateAnalysis(Analysis):
     """One look. `decision` is "efficacy", "futility" or "continue"; at the end, "success" or "failure".
 
     `ehss` is for (control, treatment), and is too large if its sum exceeds twice the new outcomes.
+    `effects` has the posterior estimate, then that of the new data alone.
     """
 
     p_better: float = shown("Probability that treatment is better")
@@ -93,6 +95,19 @@ class CommensurateDesign(CommensurateModel):
             allocation=check.allocation(self.allocation, max_n),
         )
         super().__post_init__()
+        if self.historical_control is not None:
+            self._warn_of_level(self.historical_control)
+
+    def _warn_of_level(self, control: Arm) -> None:
+        """Of a `min_effect` that makes no sense as a level beside this control mean."""
+        level, mean = self.min_effect, control.mean
+        if self.futility is None or self.futility_on != "treatment" or abs(mean) <= control.sd / 2:
+            return
+        if abs(level) < abs(level - mean) or self._sign * (level - mean) < 0:
+            check.caution(
+                f"min_effect = {level:g} is a level for the treated mean, not a difference from the control "
+                f"mean of {mean:.4g}; for a difference, write futility_on = 'difference'"
+            )
 
     def fixed(self) -> Self:
         """The comparator with the same prior and final rule, and no early stop."""
@@ -109,28 +124,73 @@ class CommensurateDesign(CommensurateModel):
         futile = ~early & (interim[:, P_MINIMUM] < (self.futility or 0.0))
         return early, futile, ~early & ~futile & (final[:, P_BETTER] > self.final_win)
 
-    def analyse(self, control: Any, treatment: Any) -> CommensurateAnalysis:
-        """From each arm's `Arm`. The interim rules apply from `interim_n` outcomes until `max_n`."""
+    def analyse(self, control: Any, treatment: Any, *, final: bool = False) -> CommensurateAnalysis:
+        """From each arm's `Arm`. The interim rules apply from `interim_n` outcomes until `max_n`.
+
+        With `final`, the trial has ended, at any size, and `final_win` applies. An early win stands
+        by itself: use this for a trial that ended short, or to see whether an overrun upholds a win.
+        """
         arms = as_arm("control", control), as_arm("treatment", treatment)
-        self._warn_of_scale(*arms)
         trial, n = self._standard(arms)[None], arms[0].n + arms[1].n
+        final = check.flag("final", final) or n >= self.max_n
+        self._warn_of_scale(*arms)
+        self._warn_of_spread(*arms)
+        if self.historical_control is None and arms[0].n > 1:
+            self._warn_of_level(arms[0])
         found = self._posteriors(trial)
-        rules = (
-            self
-            if self.interim_n <= n < self.max_n or self.interim_n == self.max_n <= n
-            else self.fixed()
-        )
-        early, futile, late = (flags[0] for flags in rules._endings(found, found))
-        if n >= self.max_n:
+        at_look = n >= self.interim_n and (not final or self.interim_n == self.max_n)
+        rules = self if at_look else self.fixed()
+        early, futile, late = (bool(flags[0]) for flags in rules._endings(found, found))
+        if final:
             decision = "success" if early or late else "failure"
         else:
             decision = "efficacy" if early else "futility" if futile else "continue"
         controls, treated = self._ehss(trial, found)[0].tolist()
         effect = self._sign * np.diff(found[0, MEANS]).item()
         p_better, p_minimum = found[0, [P_BETTER, P_MINIMUM]].tolist()
+
+        tail = min(round(1 - self.final_win, 14), 0.25)
+        effects = [self._credible(trial, effect, tail)]
+        if min(arm.n for arm in arms) > 1 and any(arm.sd for arm in arms):
+            effects.append(Normal.from_arms(*map(astuple, arms)).effect(tail))
+        why = "the rules of this analysis decide" if at_look else "no rule applies yet"
+        reasons = [why, "it leaves out the history and the rules of the design"]
+        if final and not at_look:
+            reasons[0] = f"the design asks for a probability above {self.final_win:g}"
+        wins = decision in ("success", "efficacy")
+        conflicts = [
+            disagreement(shown, 0.0, not self.lower_is_better, wins, reason)
+            for shown, reason in zip(effects, reasons, strict=False)
+        ]
         return CommensurateAnalysis(
-            p_better, p_minimum, effect, (controls, treated), controls + treated > 2 * n, decision
+            p_better,
+            p_minimum,
+            effect,
+            (controls, treated),
+            controls + treated > 2 * n,
+            decision,
+            effects=tuple(effects),
+            note=sentences(self._departures(arms, final), *conflicts),
         )
+
+    def _departures(self, arms: Sequence[Arm], final: bool) -> str:
+        n = arms[0].n + arms[1].n
+        if n != (self.max_n if final else self.interim_n):
+            cover = (
+                "and no rule applies yet"
+                if n < self.interim_n and not final
+                else "so its error rates do not cover it"
+            )
+            return sentences(
+                f"The design has no such analysis at {n:,} outcomes, {cover}.",
+                "If the trial has ended, set final to True." * (not final),
+            )
+        planned = self.arm_sizes(n)
+        if abs(arms[0].n - planned[0]) > max(0.05 * n, 1):
+            return (
+                f"The error rates are for arms of {planned[0]:,} and {planned[1]:,}, not for these."
+            )
+        return ""
 
     def _scenarios(
         self,
@@ -153,7 +213,11 @@ class CommensurateDesign(CommensurateModel):
             treatment_spread=(treatment_spread, spread),
         )
         for truth in crossed:
-            self._warn_of_scale(Arm(self.max_n, truth["control_mean"], truth["sd"]))
+            expected = Arm(self.max_n, truth["control_mean"], truth["sd"])
+            self._warn_of_scale(expected)
+            self._warn_of_spread(expected)
+            if self.historical_control is None and truth is crossed[0]:
+                self._warn_of_level(expected)
         return crossed
 
     @property

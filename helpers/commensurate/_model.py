@@ -1,15 +1,17 @@
 """The historical data and the priors, and what they say about a new trial's data."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from helpers import checks as check
-from helpers.commensurate._posterior import VARIANCES, Model, posteriors, tau_grid
+from helpers._evidence import credible, solve
+from helpers._result import Effect
+from helpers.commensurate._posterior import P_MINIMUM, VARIANCES, Model, posteriors, tau_grid
 
 LARGEST = 1e12  # of a mean or an SD; its square must stay far from overflow
 
@@ -61,6 +63,17 @@ def as_arm(name: str, value: Any) -> Arm:
         raise check.InputError(f"in {name}, {error}") from None
 
 
+def _conflict(first: Sequence[Arm], second: Sequence[Arm]) -> tuple[float, float] | None:
+    """The two groups' pooled SDs, if they differ by a factor of 1.7 and an F test at 0.2%."""
+    degrees = [sum(max(arm.n - 1, 0) for arm in group) for group in (first, second)]
+    squares = [sum(max(arm.n - 1, 0) * arm.sd**2 for arm in group) for group in (first, second)]
+    if not all(squares):
+        return None
+    one, other = np.divide(squares, degrees)
+    is_plain = abs(special.fdtr(*degrees, one / other) - 0.5) > 0.499
+    return (one**0.5, other**0.5) if is_plain and max(one / other, other / one) > 1.7**2 else None
+
+
 def _gamma(name: str, value: Any) -> tuple[float, float]:
     if not check.is_list(value) or len(value) != 2:
         check.refuse(name, value, "the [shape, rate] of a gamma distribution")
@@ -109,6 +122,7 @@ class CommensurateModel:
                     )
                 check.store(self, **{name: arm})
         self._warn_of_scale(*self._borrowed)
+        self._warn_of_spread()
 
     @property
     def _n_borrowing(self) -> int:
@@ -140,12 +154,42 @@ class CommensurateModel:
             if matters and getattr(self, name) == getattr(CommensurateModel, name)
         ]
         if names:
-            warnings.warn(
+            check.caution(
                 f"on the scale of these outcomes the default {' and '.join(names)} will influence "
-                "the results; set priors in the outcome's own units",
-                check.DesignWarning,
-                stacklevel=4,
+                "the results; set priors in the outcome's own units"
             )
+
+    def _warn_of_spread(self, *arms: Arm) -> None:
+        """Of new and historical `arms` whose SDs cannot be the ones that the model shares."""
+        old, new = self._borrowed, list(arms)
+        if self.shared_variance and (sds := _conflict(old, new)):
+            check.caution(
+                f"the historical and the new outcomes have SDs of {sds[0]:.3g} and {sds[1]:.3g}, but the model "
+                "gives them one variance, which misstates the evidence; write shared_variance = False"
+            )
+        for name, pair in (("historical", old), ("new", new)):
+            if sds := _conflict(pair[:1], pair[1:]):
+                check.caution(
+                    f"the {name} arms have SDs of {sds[0]:.3g} and {sds[1]:.3g}, but the model gives both arms "
+                    "one variance; check the data, or analyse the outcome on a scale such as its logarithm"
+                )
+
+    def _credible(self, trial: np.ndarray, centre: float, alpha: float) -> Effect:
+        """For the effect, whose posterior mean is `centre`."""
+
+        def above(effect: float) -> float:
+            model = self._model._replace(minimum=float(self._sign * effect), on_difference=True)
+            beats = posteriors(model, trial)[0, P_MINIMUM]
+            return 1 - beats if self.lower_is_better else beats
+
+        reach = 1e-3 * (abs(centre) + self.mean_prior[1])
+        while reach < 1e30 and not (
+            above(centre + reach) < alpha and above(centre - reach) > 1 - alpha
+        ):
+            reach *= 4
+        ends = centre - reach, centre + reach
+        how = ", with borrowing" * (self.borrow != "neither")
+        return credible("difference in means", lambda p: solve(above, 1 - p, *ends), alpha, how)
 
     def _standard(self, arms: Sequence[Arm]) -> np.ndarray:
         """As `_posterior` takes them."""

@@ -10,15 +10,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from helpers import checks as check
+from helpers._result import Effect
 from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._beta_binomial import chance_of_win, count_at_looks
 from helpers.goldilocks._binary_tests import ONE_ARM, TWO_ARMS, FinalTest
 from helpers.goldilocks._design import (
+    MAX_ENROLLED,
     GoldilocksAnalysis,
     GoldilocksDesign,
     alpha_candidates,
     checked_priors,
+    verdict,
 )
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._trials import Trials
@@ -108,7 +111,7 @@ class BinaryDesign(GoldilocksDesign):
     def _chance(self, seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """Of success, given counts [trial, arm, (good, bad)] and outcomes to come [trial, arm]."""
         totals, chances = seen.sum(axis=2) + unseen, np.empty(len(seen))
-        keys = totals[:, 0] * (2 * self.max_n + 1) + totals[:, 1]
+        keys = totals[:, 0] * (2 * MAX_ENROLLED + 1) + totals[:, 1]
         for key in np.unique(keys):
             rows = np.flatnonzero(keys == key)
             fewest = self._final.fewest_to_win(*totals[rows[0]].tolist())
@@ -124,32 +127,62 @@ class BinaryDesign(GoldilocksDesign):
         return self._chance(seen, pending), self._chance(seen, pending + future)
 
     def analyse(
-        self, control: Sequence[int] | None = None, treatment: Sequence[int] | None = None
+        self,
+        control: Sequence[int] | None = None,
+        treatment: Sequence[int] | None = None,
+        *,
+        final: bool = False,
     ) -> GoldilocksAnalysis:
         """Exact Pₙ and Pₘₐₓ from (successes, failures, pending) in each arm, and lost as a fourth.
 
         "Successes" are patients with the outcome, also when lower is better. A single arm is
         `treatment`. Prediction assumes that no more patients will be lost. Between looks, the
         thresholds of the last look reached apply.
+
+        With `final`, enrolment has stopped, at any size, and the result is the verdict of the final
+        test. No outcome may then be pending.
         """
         if self.goal is not None:
             check.unused("control", control, "in a single-arm design")
             control = (0, 0, 0)
-        arms = []
-        for name, arm in (("control", control), ("treatment", treatment)):
-            padded = [*arm, 0] if arm is not None and check.is_list(arm) and len(arm) == 3 else arm
-            arms.append(
-                check.counts(name, padded, ("successes", "failures", "pending", "lost"), self.max_n)
-            )
-        counts = np.array([arms])
-        n = check.integer("the number of patients", counts.sum(), 0, self.max_n)
+        arms = {"control": control, "treatment": treatment}
+        counts = np.array([[check.binary_arm(*arm, MAX_ENROLLED) for arm in arms.items()]])
+        n = self._enrolled(counts.sum())
         seen = counts[..., [1, 0] if self.lower_is_better else [0, 1]]
-        p_now, p_max = (
-            float(p[0]) for p in self._predict(seen, counts[..., 2], counts.sum(axis=2))
+        if self._is_final(final, n, counts[..., 2].sum()):
+            found = self._verdict(seen[0])
+        else:
+            p_now, p_max = (
+                p.item() for p in self._predict(seen, counts[..., 2], counts.sum(axis=2))
+            )
+            found = {"p_now": p_now, "p_max": p_max, "decision": self._decision(n, p_now, p_max)}
+        return self._analysis(
+            n, effects=self._effects(seen[0]), higher_wins=not self.lower_is_better, **found
         )
-        return GoldilocksAnalysis(
-            p_now, p_max, self._decision(n, p_now, p_max, bool(counts[..., 2].any()))
-        )
+
+    def _has_outcomes(self, seen: np.ndarray) -> bool:
+        return bool(seen[1].any() and (self.goal is not None or seen[0].any()))
+
+    def _verdict(self, seen: np.ndarray) -> dict[str, Any]:
+        (x0, x1), (n0, n1) = seen[:, :1], seen.sum(axis=1).tolist()
+        p = self._final.p_value(x0, n0, x1, n1).item()
+        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
+        if self.test in ("chi-squared", "risk-difference") and self._has_outcomes(seen):
+            test["statistic"] = self._final.z(x0, n0, x1, n1).item()
+        return verdict(p < self.alpha, self.alpha, **test)
+
+    def _effects(self, seen: np.ndarray) -> list[tuple[Effect, float]]:
+        if not self._has_outcomes(seen):
+            return []
+        (x0, x1), (n0, n1) = seen[:, 0].tolist(), seen.sum(axis=1).tolist()
+        effect = self._final.effect(x0, n0, x1, n1)
+        if not self.lower_is_better:
+            return [(effect, self.goal or 0.0 - self.margin)]
+        whole = float(
+            self.goal is not None
+        )  # from the good outcome back to the one that is counted
+        estimate, high, low = (whole - value for value in effect[1:4])
+        return [(effect._replace(estimate=estimate, low=low, high=high), self.goal or self.margin)]
 
     def operating_characteristics(
         self,

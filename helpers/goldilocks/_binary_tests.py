@@ -6,13 +6,17 @@ fewest treated successes that win. One arm is the case of no controls and a goal
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from helpers._evidence import Counts, credible, proportion, score_z, solve
+from helpers._result import Effect
+
 TWO_ARMS = ("chi-squared", "fisher", "risk-difference", "posterior")
 ONE_ARM = ("chi-squared", "binomial", "posterior")
-_Z_NODES = np.linspace(-6.5, 6.5, 105)  # the trapezoid rule on them errs by less than 1e-4
+_Z_NODES = np.linspace(-6.5, 6.5, 105)  # the trapezoid rule on them errs by less than 1e-5
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,36 @@ class FinalTest:
             if self.goal is not None:
                 return special.betainc(a1 + x1, b1 + n1 - x1, self.goal)
             return _posterior_null((a0 + x0, b0 + n0 - x0), (a1 + x1, b1 + n1 - x1), self.margin)
-        if self.goal is not None:
-            if self.name == "binomial":
-                return special.bdtrc(x1 - 1, n1, self.goal)
-            return special.ndtr((self.goal - x1 / n1) / np.sqrt(self.goal * (1 - self.goal) / n1))
+        if self.name == "binomial":
+            return special.bdtrc(x1 - 1, n1, self.goal)
         if self.name == "fisher":
             return _fisher(x0, n0, x1, n1)
-        return _score_test(x0, n0, x1, n1, self.margin)
+        return special.ndtr(-self.z(x0, n0, x1, n1))
+
+    def z(self, x0: Any, n0: int, x1: Any, n1: int) -> Any:
+        if self.goal is not None:
+            return (x1 / n1 - self.goal) / np.sqrt(self.goal * (1 - self.goal) / n1)
+        return score_z(x0, n0, x1, n1, -self.margin)
+
+    def effect(self, x0: int, n0: int, x1: int, n1: int) -> Effect:
+        """With the interval that goes with the test. Fisher's test has none, and gets the score one."""
+        control, treated = (
+            np.array([[a + x], [b + n - x]])
+            for (a, b), x, n in zip(self.priors, (x0, x1), (n0, n1), strict=True)
+        )
+        if self.goal is not None:
+            if self.name == "posterior":
+                return credible("rate", lambda p: special.betaincinv(*treated[:, 0], p), self.alpha)
+            return proportion("rate", x1, n1, self.alpha, exact=self.name == "binomial")
+        if self.name != "posterior":
+            return Counts(x0, n0, x1, n1).effect(self.alpha)
+
+        def above(difference: float) -> float:
+            if difference > 0:
+                return _posterior_null(treated, control, difference)[0]
+            return 1 - _posterior_null(control, treated, -difference)[0]
+
+        return credible(Counts.measure, lambda p: solve(above, 1 - p, -1, 1), self.alpha)
 
     @functools.lru_cache(maxsize=20_000)  # noqa: B019  (instances are small and immutable)
     def fewest_to_win(self, n0: int, n1: int) -> np.ndarray:
@@ -49,25 +76,6 @@ class FinalTest:
             wins = self.p_value(x0[open_], n0, middle, n1) < self.alpha
             winning[open_[wins]], losing[open_[~wins]] = middle[wins], middle[~wins]
         return winning.astype(np.int16)
-
-
-def _score_test(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int, margin: float) -> np.ndarray:
-    """The Farrington-Manning score test. With no margin it is Pearson's chi-squared test."""
-    n = n0 + n1
-    control = (x0 + x1) / n
-    if margin:
-        # The most likely control rate p, given that the treated rate is lower by the margin, is the
-        # middle root of p³ + bp² + cp + d.
-        b = -(1 + control + margin * (n + n0) / n)
-        c = control + margin * (n + 2 * x0 + n0 * margin) / n
-        d = -x0 * margin * (1 + margin) / n
-        radius = np.sqrt(b**2 / 9 - c / 3)
-        cosine = np.clip((b * c / 6 - b**3 / 27 - d / 2) / radius**3, -1, 1)
-        root = 2 * radius * np.cos((np.arccos(cosine) - 2 * np.pi) / 3) - b / 3
-        control = np.clip(root, margin, 1)
-    variance = control * (1 - control) / n0 + (control - margin) * (1 - control + margin) / n1
-    gain = x1 / n1 - x0 / n0 + margin
-    return np.where(variance > 0, special.ndtr(-gain / np.sqrt(np.maximum(variance, 1e-300))), 1.0)
 
 
 def _fisher(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
@@ -88,7 +96,7 @@ def _fisher(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
     return np.where(x1 * n0 > x0 * n1, tail, 1.0)
 
 
-def _posterior_null(control: tuple, treated: tuple, margin: float) -> np.ndarray:
+def _posterior_null(control: Any, treated: Any, margin: float) -> np.ndarray:
     """P(treated rate < control rate − margin), averaged over the narrower of the two betas."""
     first, second = np.array(control), np.array(treated)
 
@@ -101,7 +109,13 @@ def _posterior_null(control: tuple, treated: tuple, margin: float) -> np.ndarray
         np.where(swap, second[::-1], first)[..., None],
         np.where(swap, first[::-1], second)[..., None],
     )
-    rates = special.betaincinv(*outer, special.ndtr(_Z_NODES))
-    return special.betainc(*inner, np.clip(rates - margin, 0, 1)) @ special.softmax(
-        -(_Z_NODES**2) / 2
-    )
+    # Only rates above the margin count. Nodes on both sides of that kink would lose accuracy.
+    beyond = special.betainc(*outer[::-1], 1 - margin) if margin else np.ones(outer[0].shape)
+    tails = beyond * special.ndtr(_Z_NODES)
+    high = (outer[0] > outer[1])[:, 0]  # a rate near 1 is handled by its distance from 1
+    chances = np.empty(tails.shape)
+    rates = special.betaincinv(*outer[:, ~high], 1 - tails[~high])
+    chances[~high] = special.betainc(*inner[:, ~high], np.maximum(rates - margin, 0))
+    gaps = special.betaincinv(*outer[::-1, high], tails[high])
+    chances[high] = 1 - special.betainc(*inner[::-1, high], np.minimum(gaps + margin, 1))
+    return beyond[:, 0] * (chances @ special.softmax(-(_Z_NODES**2) / 2))

@@ -10,24 +10,27 @@ import pandas as pd
 
 from helpers import checks as check
 from helpers import simulation
-from helpers._result import Result, shown
+from helpers._result import Analysis, Effect, disagreement, sentences, shown
 from helpers.calibration import Calibration, hold_type_i_error
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._trials import MAX_WIN, STOP_THEN_WIN, Trials, inputs, summarise
 from helpers.simulation import Workers
 
 MAX_N = 20_000
+MAX_ENROLLED = 30_000  # a real trial can overshoot its max_n
 MAX_LOOKS = 200
 Threshold = Sequence[float | None] | float | None
 
 
 @dataclass(frozen=True)
-class GoldilocksAnalysis(Result):
-    """One look.
+class GoldilocksAnalysis(Analysis):
+    """One look, or the final analysis.
 
     `decision` is "efficacy" (stop enrolling and follow everyone up), "futility" (stop the trial)
-    or "continue". At `max_n` it is "follow up" while outcomes are pending, then "success" or
-    "failure". The `_se` fields are None when the probabilities are exact.
+    or "continue". From `max_n` on it is "follow up" while outcomes are pending. The final analysis
+    gives "success" or "failure", with its test's z `statistic` and one-sided `p_value`, or the
+    `p_posterior` of the alternative, and the level `alpha`. The `_se` fields are None when the
+    probabilities are exact.
     """
 
     p_now: float = shown("Chance of success with the patients enrolled, Pₙ")
@@ -41,6 +44,22 @@ class GoldilocksAnalysis(Result):
     p_specificity: float | None = shown(
         "Probability that specificity exceeds its goal", default=None
     )
+    statistic: float | None = shown("z-statistic", default=None)
+    p_value: float | None = shown("One-sided p-value", default=None)
+    p_posterior: float | None = shown("Posterior probability of the alternative", default=None)
+    alpha: float | None = shown("Level of the final test", default=None)
+
+
+def verdict(wins: bool, alpha: float, **test: float) -> dict[str, Any]:
+    """The fields of a final analysis, where nothing is left to predict."""
+    decision = "success" if wins else "failure"
+    return {
+        "decision": decision,
+        "p_now": float(wins),
+        "p_max": float(wins),
+        "alpha": alpha,
+        **test,
+    }
 
 
 def checked_priors(value: Any, parts: str, count: int) -> tuple[tuple[float, float], ...]:
@@ -103,11 +122,75 @@ class GoldilocksDesign:
         index = np.searchsorted(self.looks, n, side="right") - 1
         return self._thresholds[:, index] if index >= 0 else np.full(2, np.nan)
 
-    def _decision(self, n: int, p_now: float, p_max: float, is_pending: bool) -> str:
+    def _enrolled(self, count: Any) -> int:
+        n = check.integer("the number of patients", count, 0, MAX_ENROLLED)
+        if n > 1.1 * self.max_n + 2:
+            check.caution(
+                f"the data have {n:,} patients, far more than max_n = {self.max_n:,}; check the data, "
+                "or write the max_n of the protocol"
+            )
+        return n
+
+    def _is_final(
+        self, final: Any, n: int, pending: int, advice: str = "count them as lost"
+    ) -> bool:
+        if check.flag("final", final) and pending:
+            check.refuse(
+                "final",
+                True,
+                f"False while {pending:,} outcome(s) are pending; wait for them, or {advice}",
+            )
+        return bool(final) or (n >= self.max_n and not pending)
+
+    def _decision(self, n: int, p_now: float, p_max: float) -> str:
+        """While the final analysis is still to come."""
         if n >= self.max_n:
-            return "follow up" if is_pending else "success" if p_now > 0.5 else "failure"
+            return "follow up"
         success, futility = self._thresholds_at(n)
         return "efficacy" if p_now > success else "futility" if p_max < futility else "continue"
+
+    def _departures(self, n: int, decision: str) -> str:
+        if decision == "follow up":
+            return "Once follow-up is complete, set final to True for the verdict."
+        if decision not in ("success", "failure"):
+            if n in self.looks:
+                return ""
+            rule = "no rule applies yet"
+            if self.looks and n > self.looks[0]:
+                rule = "the thresholds of the look before are used, and its error rates do not cover that"
+            return f"The design has no look at this size, so {rule}. If enrolment has ended, set final to True."
+        off_plan = n not in (*self.looks, self.max_n)
+        return sentences(
+            f"Enrolment ended at {n:,} patients, which is not a planned size. The error rates "
+            "hold only roughly, and only if the outcomes played no part in that." * off_plan,
+            "The design counts a trial that was stopped for futility as a failure, whatever this test shows."
+            * bool(
+                decision == "success" and n < self.max_n and np.isfinite(self._thresholds[1]).any()
+            ),
+        )
+
+    def _analysis(
+        self,
+        n: int,
+        decision: str,
+        effects: Sequence[tuple[Effect, float]],
+        higher_wins: bool,
+        remark: str = "",
+        **fields: Any,
+    ) -> GoldilocksAnalysis:
+        """`effects` pairs each estimate with its null value."""
+        why = "the verdict comes from the final test, which is not the one behind the interval"
+        if decision not in ("success", "failure"):
+            why = "this is not the final analysis, and the interval does not allow for the looks"
+        conflicts = [
+            disagreement(effect, null, higher_wins, decision in ("success", "efficacy"), why)
+            for effect, null in effects
+        ]
+        if len(effects) > 1 and decision not in ("success", "efficacy") and not all(conflicts):
+            conflicts = []  # every goal must be met, so one interval that misses explains the decision
+        note = sentences(self._departures(n, decision), remark, *conflicts)
+        shown = tuple(effect for effect, _ in effects)
+        return GoldilocksAnalysis(decision=decision, effects=shown, note=note, **fields)
 
     def fixed(self) -> Self:
         """The comparator with no looks: the same final analysis, always of `max_n` patients."""

@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from helpers import checks as check
+from helpers._evidence import credible
 from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._beta_binomial import chance_of_both_goals
 from helpers.goldilocks._design import (
+    MAX_ENROLLED,
     GoldilocksAnalysis,
     GoldilocksDesign,
     alpha_candidates,
     checked_priors,
+    verdict,
 )
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._trials import Trials
@@ -128,36 +131,52 @@ class DiagnosticDesign(GoldilocksDesign):
         )
 
     def analyse(
-        self, positives: Sequence[int], negatives: Sequence[int], lost: int = 0
+        self,
+        positives: Sequence[int],
+        negatives: Sequence[int],
+        lost: int = 0,
+        *,
+        final: bool = False,
     ) -> GoldilocksAnalysis:
         """From (test agrees, n) among patients who are positive and negative by the reference.
 
         With nothing pending, `p_now` is 1 if the final rule is met and 0 if not. Pₘₐₓ is exact.
-        `lost` patients count towards the sample size but have no result.
+        `lost` patients count towards the sample size but have no result. With `final`, the study
+        has ended, at any size. It is judged by the final threshold, or at a planned look by that
+        look's if it is lower.
         """
         groups = check.responders("positives", positives), check.responders("negatives", negatives)
         seen = np.array([[(right, n - right) for right, n in groups]])
-        n = check.integer(
-            "the number of patients",
-            seen.sum() + check.integer("lost", lost, 0, self.max_n),
-            0,
-            self.max_n,
-        )
-        p_now, p_max = float(self._meets(seen, self._final)[0]), float(self._p_max(seen, n)[0])
-        decision = self._decision(
-            n,
-            float(
-                self._meets(seen, self._thresholds_at(n)[0] if n < self.max_n else self._final)[0]
-            ),
-            p_max,
-            False,
-        )
-        if decision == "futility" and groups[0][1] < self.min_positives:
-            decision = "continue"
-        sensitive, specific = self._posteriors(seen)[0].tolist()
-        return GoldilocksAnalysis(
-            p_now, p_max, decision, p_sensitivity=sensitive, p_specificity=specific
-        )
+        n = self._enrolled(seen.sum() + check.integer("lost", lost, 0, MAX_ENROLLED))
+        threshold = self._thresholds_at(n)[0]
+        if self._is_final(final, n, 0):
+            threshold = float(np.fmin(self._final, threshold)) if n in self.looks else self._final
+            found = verdict(self._meets(seen, threshold)[0], round(1 - threshold, 14))
+        else:
+            p_max = float(self._p_max(seen, n)[0])
+            may_stop = groups[0][1] >= self.min_positives
+            decision = self._decision(
+                n, float(self._meets(seen, threshold)[0]), p_max if may_stop else 1
+            )
+            found = {
+                "p_now": float(self._meets(seen, self._final)[0]),
+                "p_max": p_max,
+                "decision": decision,
+            }
+        goals = self.sensitivity_goal, self.specificity_goal
+        if found["decision"] in ("success", "efficacy"):
+            _warn_of_few(groups, goals)
+        tail = min(1 - (self._final if np.isnan(threshold) else threshold), 0.25)
+        effects = [
+            (credible(name, functools.partial(special.betaincinv, *beta), tail), goal)
+            for name, beta, goal in zip(
+                ("sensitivity", "specificity"), seen[0] + self._priors[:2], goals, strict=True
+            )
+        ]
+        found["p_sensitivity"], found["p_specificity"] = self._posteriors(seen)[0].tolist()
+        too_few = f"There are fewer than {self.min_positives} reference positives, so no success is possible."
+        remark = too_few * (groups[0][1] < self.min_positives)
+        return self._analysis(n, effects=effects, higher_wins=True, remark=remark, **found)
 
     def operating_characteristics(
         self,
@@ -271,3 +290,14 @@ class DiagnosticDesign(GoldilocksDesign):
             "p_max": p_max
         }
         return Trials(wins[:, :-1], futile[:, :-1], wins, time, 0.0, details)
+
+
+def _warn_of_few(groups: Sequence[tuple[int, int]], goals: Sequence[float]) -> None:
+    advice = {"positives": "raise min_positives", "negatives": "put the first look later"}
+    for (name, remedy), (right, n), goal in zip(advice.items(), groups, goals, strict=True):
+        by_luck = special.bdtrc(right - 1, n, goal) if n else 1.0
+        if n < 10 or (n < 30 and by_luck > 0.05):
+            check.caution(
+                f"this success rests on {right} of {n} reference {name}, which a test that is only at its "
+                f"goal would match with probability {by_luck:.2g}; {remedy}, or write prior = [1, 1]"
+            )

@@ -12,6 +12,8 @@ from scipy import special
 
 from helpers import checks as check
 from helpers import simulation
+from helpers._evidence import Hazards, credible, solve
+from helpers._result import Effect
 from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._design import (
@@ -19,6 +21,7 @@ from helpers.goldilocks._design import (
     GoldilocksDesign,
     alpha_candidates,
     checked_priors,
+    verdict,
 )
 from helpers.goldilocks._imputation import (
     Interim,
@@ -29,7 +32,7 @@ from helpers.goldilocks._imputation import (
     settling_counts,
 )
 from helpers.goldilocks._patients import Scenario
-from helpers.goldilocks._survival_tests import TESTS, Model
+from helpers.goldilocks._survival_tests import TESTS, Model, statistic, workspace
 from helpers.goldilocks._trials import Trials, inputs
 from helpers.simulation import Workers
 
@@ -133,6 +136,7 @@ class SurvivalDesign(GoldilocksDesign):
         treatment: Sequence[ArrayLike],
         accrual_rate: float | None = None,
         *,
+        final: bool = False,
         n_imputations: int = 100_000,
         seed: int = 0,
     ) -> GoldilocksAnalysis:
@@ -141,29 +145,80 @@ class SurvivalDesign(GoldilocksDesign):
         Censored patients who are not lost are taken to be at risk for the whole of `follow_up`.
         Pₘₐₓ needs an `accrual_rate`, unless the design assumes one. Prediction assumes that no more
         patients will be lost. Between looks, the thresholds of the last look reached apply.
+
+        With `final`, enrolment has stopped, at any size, and the result is the verdict of the final
+        test. A patient still at risk with less than 95% of `follow_up` is pending, which is refused.
         """
-        arms = _checked_arm("control", control), _checked_arm("treatment", treatment)
+        arms = check.survival_arm("control", control), check.survival_arm("treatment", treatment)
         times, events, lost = (np.concatenate(parts) for parts in zip(*arms, strict=True))
         in_arms = [arm[0].size for arm in arms]
-        n = check.integer("the number of patients", times.size, 0, self.max_n)
+        n, seed, final = self._enrolled(times.size), check.seed(seed), check.flag("final", final)
         n_imputations = check.integer("n_imputations", n_imputations, 10, 10_000_000)
-        if accrual_rate is None:
-            accrual_rate = self.assumed_accrual_rate if n < self.max_n else 1.0
-        rate = check.positive("accrual_rate", accrual_rate)
         codes, at_risk = (np.repeat([0, 1], in_arms) + 2 * events).astype(np.int8), ~events & ~lost
-        future = np.array(patients.still_to_enrol(self._block, self.max_n, *in_arms))
-        tasks = [
-            functools.partial(self._wins, Interim(times, codes, at_risk, more, rate))
-            for more in (0 * future, future)
-        ]
-        wins = simulation.simulate(tasks, n_imputations, seed, block_size=2000)
-        found = simulation.share("p_now", wins[0][0], n_imputations) | simulation.share(
-            "p_max", wins[1][0], n_imputations
+        # Until the user says that it is over, anyone at risk may have more follow-up to come.
+        pending = at_risk & (times < 0.95 * self.follow_up if final else bool(self.follow_up))
+        advice = f"mark as lost those censored before follow_up = {self.follow_up:g}"
+        is_final = self._is_final(final, n, pending.sum(), advice)
+        if accrual_rate is None:
+            accrual_rate = self.assumed_accrual_rate if n < self.max_n and not is_final else 1.0
+        rate = check.positive("accrual_rate", accrual_rate)
+        if is_final:
+            found: dict[str, Any] = self._verdict(
+                statistic(times, codes, self._model, workspace(n))
+            )
+        else:
+            future = np.array(patients.still_to_enrol(self._block, self.max_n, *in_arms))
+            self._check_exposure(
+                [arm[0].max(initial=0) for arm in arms], future.sum() / rate, "in these data"
+            )
+            tasks = [
+                functools.partial(self._wins, Interim(times, codes, at_risk, more, rate))
+                for more in (0 * future, future)
+            ]
+            now, at_max = simulation.simulate(tasks, n_imputations, seed, block_size=2000)
+            found = simulation.share("p_now", now[0], n_imputations)
+            found |= simulation.share("p_max", at_max[0], n_imputations)
+            found["decision"] = self._decision(n, found["p_now"], found["p_max"])
+        effects = self._effects(arms, times, codes)
+        return self._analysis(n, effects=effects, higher_wins=not self.lower_is_better, **found)
+
+    def _verdict(self, value: float) -> dict[str, Any]:
+        test = {"statistic": value, "p_value": float(special.ndtr(-value))}
+        if self.test == "posterior":
+            test = {"p_posterior": float(special.expit(value))}
+        return verdict(value > self._critical(self.alpha), self.alpha, **test)
+
+    def _effects(
+        self, arms: tuple, times: np.ndarray, codes: np.ndarray
+    ) -> list[tuple[Effect, float]]:
+        cox = Hazards(*arms)
+        if np.isnan(cox.estimate):
+            return []
+        if self.test != "posterior":
+            return [(cox.effect(self.alpha), self.margin or 1.0)]
+        model, work = self._model._replace(benefit=1.0), workspace(times.size)
+
+        def above(log_ratio: float) -> float:
+            return special.expit(
+                statistic(times, codes, model._replace(null=float(log_ratio)), work)
+            )
+
+        effect = credible(
+            cox.measure, lambda p: cox.shown(solve(above, 1 - p, -30, 30)), self.alpha
         )
-        decision = self._decision(
-            n, found["p_now"], found["p_max"], bool(at_risk.any() and self.follow_up)
-        )
-        return GoldilocksAnalysis(decision=decision, **found)
+        return [(effect, self.margin or 1.0)]
+
+    def _check_exposure(self, longest: Sequence[float], wait: float, where: str) -> None:
+        """`longest` is each arm's longest follow-up at a look, `wait` before enrolment would end."""
+        for seen, (events, _) in zip(longest, self._model.priors, strict=True):
+            empty = [cut for cut in self.cuts if seen <= cut < seen + wait + self.follow_up]
+            if empty and events <= 1:
+                check.caution(
+                    f"{where} an arm has no follow-up beyond the time {empty[0]:g} in cuts, so its predictions "
+                    f"there rest on the vague prior alone; write cuts = {[cut for cut in self.cuts if cut < seen]}, "
+                    "or give an informative prior"
+                )
+                return
 
     def _wins(self, data: Interim, rng: np.random.Generator, size: int) -> np.ndarray:
         draws = impute(rng, data, self._model, never_settle(size), 0.0, 0.0)
@@ -252,7 +307,14 @@ class SurvivalDesign(GoldilocksDesign):
         )
 
     def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
-        return patients.survival_scenarios(*arguments, **named)
+        scenarios = patients.survival_scenarios(*arguments, **named)
+        for n in self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1]:
+            for scenario in scenarios:
+                first, look, last = patients.entry_times(np.array([1, n, self.max_n]), scenario)
+                self._check_exposure(
+                    [look - first] * 2, last - look, f"at the look at {n:,} patients"
+                )
+        return scenarios
 
     @property
     def _block_size(self) -> int:
@@ -341,34 +403,3 @@ class SurvivalDesign(GoldilocksDesign):
 
     def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
         return self._rates_by_level(scenarios, [self.alpha], *run)[:, 0]
-
-
-def _checked_arm(name: str, arm: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if (
-        not check.is_list(arm)
-        or len(arm) not in (2, 3)
-        or not all(check.is_list(part) and len(part) == len(arm[0]) for part in arm)
-    ):
-        check.refuse(name, arm, "(times, events) or (times, events, lost), as lists of one length")
-
-    def indicator(label: str, value: Any) -> bool:
-        return bool(
-            value if isinstance(value, bool | np.bool_) else check.integer(label, value, 0, 1)
-        )
-
-    times = np.array(
-        check.list_of(f"the times of {name}", arm[0], check.at_least_zero), dtype=float
-    )
-    events = np.array(check.list_of(f"the events of {name}", arm[1], indicator), dtype=bool)
-    lost = (
-        np.array(check.list_of(f"the lost of {name}", arm[2], indicator), dtype=bool)
-        if len(arm) == 3
-        else events & False
-    )
-    if (events & lost).any():
-        check.refuse(
-            f"patient {np.argmax(events & lost) + 1} of {name}",
-            "lost with an event",
-            "one or the other",
-        )
-    return times, events, lost

@@ -11,7 +11,9 @@ import pandas as pd
 from scipy import stats
 
 from helpers import checks as check
+from helpers._evidence import Counts, credible, proportion, solve
 from helpers._quadrature import log_sum
+from helpers._result import Effect, disagreement, sentences
 from helpers.calibration import Calibration, hold_type_i_error
 from helpers.monitoring import _paths as paths
 from helpers.monitoring import _tables as tables
@@ -22,7 +24,7 @@ from helpers.monitoring._evidence import (
     MonitoringAnalysis,
     box_p_values,
 )
-from helpers.monitoring._predictive import LOG_TRUSTED, Observer
+from helpers.monitoring._predictive import Observer
 from helpers.monitoring._priors import GeneralizedNormal
 
 Rates = tuple[float, float]  # control, treated
@@ -121,6 +123,10 @@ class MonitoringDesign:
         return tuple(sorted({*interim, self.max_n}))
 
     @property
+    def _most_outcomes(self) -> int:
+        return self._MAX_N * 11 // 10  # the largest design can overrun too
+
+    @property
     def _control_priors(self) -> Sequence[GeneralizedNormal | None]:
         return None, None
 
@@ -153,19 +159,21 @@ class MonitoringDesign:
             key: e.verdicts(self._weight(e.box_p), self.epsilon) for key, e in self._evidence(sizes)
         }
 
-    def _analyse(self, control: tuple[int, int], treated: tuple[int, int]) -> MonitoringAnalysis:
-        n = check.integer("the number of patients", control[1] + treated[1], 0, self._MAX_N)
-        skeptic, enthusiast = self._observers
+    def _analyse(
+        self, control: tuple[int, int], treated: tuple[int, int], final: bool
+    ) -> MonitoringAnalysis:
+        n = check.integer("the number of patients", control[1] + treated[1], 0, self._most_outcomes)
+        final, enthusiast = check.flag("final", final) or n >= self.max_n, self._observers[1]
         table = enthusiast.table(control[1], treated[1])
         predictive = table.sum(axis=0) if enthusiast.control else np.exp(log_sum(table, axis=0))
-        cell = table[:, control[0], treated[0]]
-        if enthusiast.control:
-            is_trusted = cell.min() > math.exp(LOG_TRUSTED)
-            cell = np.log(cell) if is_trusted else enthusiast.log_cell(control, treated)
-        logs = np.concatenate([skeptic.log_cell(control, treated), cell])
-        evidence = Evidence.from_logs(logs, box_p=box_p_values(predictive)[control[0], treated[0]])
+        cells, cdfs = zip(
+            *(who.posterior(control, treated) for who in self._observers), strict=True
+        )
+        evidence = Evidence.from_logs(
+            np.concatenate(cells), box_p=box_p_values(predictive)[control[0], treated[0]]
+        )
         weight = self._weight(evidence.box_p)
-        decision = "inconclusive" if n >= self.max_n else "continue"
+        decision = "inconclusive" if final else "continue"
         if n >= self.schedule[0]:
             verdict = int(evidence.verdicts(weight, self.epsilon))
             decision = {EFFICACY: "efficacy", FUTILITY: "futility"}.get(verdict, decision)
@@ -177,11 +185,42 @@ class MonitoringDesign:
             evidence.futility,
         )
         box_p, prior_weight, posterior_weight, p_efficacy, p_futility = map(float, values)
+
+        def above(x: float) -> float:
+            return 1 - (1 - posterior_weight) * cdfs[0](x) - posterior_weight * cdfs[1](x)
+
+        measure = Counts.measure if enthusiast.control else "response rate"
+        how = ", under the prior that judges efficacy"
+        effects = [
+            credible(measure, lambda p: solve(above, 1 - p, *self._RANGE), self.epsilon, how)
+        ]
+        if treated[1] and not enthusiast.control:
+            effects.append(proportion(measure, *treated, self.epsilon))
+        elif treated[1] and control[1]:
+            effects.append(Counts(*control, *treated).effect(self.epsilon))
         return MonitoringAnalysis(
-            box_p, prior_weight, posterior_weight, p_efficacy, p_futility, decision
+            box_p,
+            prior_weight,
+            posterior_weight,
+            p_efficacy,
+            p_futility,
+            decision,
+            effects=tuple(effects),
+            note=self._note(n, decision, effects),
         )
 
-    def _replay(self, looks: Any, columns: list[str]) -> pd.DataFrame:
+    def _note(self, n: int, decision: str, effects: list[Effect]) -> str:
+        departure, why = "", "the verdict comes from the priors and the data together"
+        if n < self.schedule[0]:
+            why = "no rule applies yet"
+            departure = "The design has no look at this size, and no rule applies before its first."
+        elif n not in self.schedule:
+            departure = "The design has no look at this size, so its error rates do not cover it."
+        higher, wins = self.target > self.null, decision == "efficacy"
+        conflicts = (disagreement(effect, self.null, higher, wins, why) for effect in effects)
+        return sentences(departure, *conflicts)
+
+    def _replay(self, looks: Any, columns: list[str], final: bool) -> pd.DataFrame:
         if isinstance(looks, pd.DataFrame):
             if not set(columns) <= set(looks.columns):
                 check.refuse(
@@ -192,7 +231,7 @@ class MonitoringDesign:
             check.refuse("the table of looks", looks, f"a list of [{', '.join(columns)}]")
         rows, before = [], np.zeros(4)
         for number, look in enumerate(looks, 1):
-            counts = check.counts(f"look {number}", look, columns, self._MAX_N)
+            counts = check.counts(f"look {number}", look, columns, self._most_outcomes)
             padded = (0, 0, *counts)[-4:]
             control, treated = (
                 check.responders(f"an arm at look {number}", arm)
@@ -209,7 +248,10 @@ class MonitoringDesign:
                 )
             before = now
             seen = dict(zip(columns, counts, strict=True)) | {"n": control[1] + treated[1]}
-            rows.append({"look": number} | seen | vars(self._analyse(control, treated)))
+            found = self._analyse(control, treated, number == len(looks) and final)
+            _, estimate, low, high, *_ = found.effects[0]
+            shown = {"estimate": estimate, "low": low, "high": high}
+            rows.append({"look": number} | seen | vars(found) | shown)
         table = pd.DataFrame(rows)
         ends = table["decision"] != "continue"
         return table.assign(stop=ends & (ends.cumsum() == 1))

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from helpers._result import Result, shown
+from helpers._result import Analysis, shown
 
 CONTINUE, EFFICACY, FUTILITY, UNKNOWN = range(4)
 _TIE = 1e-7  # predictive probabilities this close, relatively, count as equal
 
 
 @dataclass(frozen=True)
-class MonitoringAnalysis(Result):
-    """One look. `decision` is "efficacy", "futility", "continue" or, at the end, "inconclusive"."""
+class MonitoringAnalysis(Analysis):
+    """One look. `decision` is "efficacy", "futility", "continue" or, at the end, "inconclusive".
+
+    `effects` has the estimate under the prior that judges efficacy, then that of the data alone.
+    """
 
     box_p: float = shown("Box's p-value under the enthusiastic prior")
     weight: float = shown("Prior weight of the enthusiast")

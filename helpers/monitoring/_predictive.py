@@ -6,12 +6,14 @@ side, between the hypotheses and beyond the target. Every posterior probability 
 Their errors are below 1e-5, and below 1e-6 for priors like the paper's.
 """
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import special
 
 from helpers._jit import compiled
@@ -103,10 +105,9 @@ class Observer:
     cuts: tuple[float, ...]  # the null, then the target if its side is wanted
     sign: int
 
-    def _parts(
-        self, n_control: int, n_treated: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each part: control rates, treated rates and log weights, as flat arrays."""
+    @functools.lru_cache(maxsize=2)  # noqa: B019  (one analysis asks each observer twice)
+    def _grid(self, n_control: int, n_treated: int) -> tuple[np.ndarray, ...]:
+        """The effects; then for each node its effect's index, its two rates and its log weight."""
         cuts = list(self.cuts)
         if self.control is not None:  # where the range of the control rate starts to shrink
             cuts += [-self.control.support[0], 1 - self.control.support[1]]
@@ -114,27 +115,29 @@ class Observer:
         effect, log_weights = nodes_for(
             self.prior, max(n_control, n_treated), cuts, self.control is not None
         )
-        part = np.sum([self.sign * (effect - cut) > 0 for cut in self.cuts], axis=0)
-        for chosen in (part == index for index in range(len(self.cuts) + 1)):
-            if self.control is None:
-                yield effect[chosen], effect[chosen], log_weights[chosen]
-            else:
-                yield _with_control(
-                    self.control, effect[chosen], log_weights[chosen], n_control + n_treated
-                )
+        if self.control is None:
+            return effect, np.arange(effect.size), effect, effect, log_weights
+        return effect, *_with_control(self.control, effect, log_weights, n_control + n_treated)
 
-    def log_cell(self, control: tuple[int, int], treated: tuple[int, int]) -> np.ndarray:
-        """One cell of the table, on the log scale throughout: good for any conflict."""
-        return np.array(
-            [
-                log_sum(
-                    log_weights
-                    + log_binomial(*control, rate)
-                    + log_binomial(*treated, treated_rate)
-                )
-                for rate, treated_rate, log_weights in self._parts(control[1], treated[1])
-            ]
-        )
+    def _part_of(self, effect: np.ndarray) -> np.ndarray:
+        return np.sum([self.sign * (effect - cut) > 0 for cut in self.cuts], axis=0)
+
+    def _parts(self, n_control: int, n_treated: int) -> Iterator[list[np.ndarray]]:
+        """For each part: control rates, treated rates and log weights, as flat arrays."""
+        effect, row, *nodes = self._grid(n_control, n_treated)
+        part = self._part_of(effect)[row]
+        for index in range(len(self.cuts) + 1):
+            yield [values[part == index] for values in nodes]
+
+    def posterior(
+        self, control: tuple[int, int], treated: tuple[int, int]
+    ) -> tuple[np.ndarray, Callable]:
+        """One cell of the table, in logarithms and good for any conflict; and the effect's cdf."""
+        effect, row, rate, treated_rate, log_weights = self._grid(control[1], treated[1])
+        logs = log_weights + log_binomial(*control, rate) + log_binomial(*treated, treated_rate)
+        part = self._part_of(effect)[row]
+        cell = np.array([log_sum(logs[part == index]) for index in range(len(self.cuts) + 1)])
+        return cell, _cdf(effect, np.bincount(row, special.softmax(logs), effect.size))
 
     def table(self, n_control: int, n_treated: int) -> np.ndarray:
         """Probabilities for two arms, and their logarithms for one."""
@@ -160,10 +163,32 @@ class Observer:
         return table
 
 
+def _cdf(nodes: np.ndarray, masses: np.ndarray) -> Callable[[float], float]:
+    """From the `masses` at Gauss-Legendre `nodes`, by the polynomial through each panel's."""
+    standard = legendre.leggauss(_NODES_PER_PANEL)[0]
+    nodes, masses = nodes.reshape(-1, standard.size), masses.reshape(-1, standard.size)
+    centres, halves = nodes.mean(axis=1), np.ptp(nodes, axis=1) / np.ptp(standard)
+    series = (
+        masses @ legendre.legvander(standard, standard.size - 1) * (np.arange(standard.size) + 0.5)
+    )
+    integrals, before = (
+        legendre.legint(series, lbnd=-1, axis=1),
+        np.append(0, masses.sum(axis=1).cumsum()),
+    )
+
+    def cdf(x: float) -> float:
+        k = max(int(np.searchsorted(centres - halves, x)) - 1, 0)
+        return before[k] + legendre.legval(
+            min(max((x - centres[k]) / halves[k], -1), 1), integrals[k]
+        )
+
+    return cdf
+
+
 def _with_control(
     prior: GeneralizedNormal, effect: np.ndarray, log_weights: np.ndarray, n: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each effect with the control rates that keep both rates in [0, 1], renormalised."""
+) -> tuple[np.ndarray, ...]:
+    """Each effect's index with the control rates that keep both rates in [0, 1], renormalised."""
     effect = effect[:, None]
     low, high = np.maximum(prior.support[0], -effect), np.minimum(prior.support[1], 1 - effect)
     marks = np.tile(_prior_edges(prior), (effect.size, 1))
@@ -181,7 +206,8 @@ def _with_control(
     log_total = np.full(effect.size, -np.inf)
     np.logaddexp.at(log_total, row, log_sum(log_terms))
     log_joint = (log_terms - log_total[row, None]) + log_weights[row, None]
-    return rate.ravel(), np.clip(rate + effect[row], 0, 1).ravel(), log_joint.ravel()
+    treated = np.clip(rate + effect[row], 0, 1)
+    return row.repeat(_NODES_PER_PANEL), rate.ravel(), treated.ravel(), log_joint.ravel()
 
 
 def drop_patient(table: np.ndarray, axis: int, logs: bool) -> np.ndarray:

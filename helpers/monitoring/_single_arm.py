@@ -52,14 +52,21 @@ class SingleArmDesign(MonitoringDesign):
     _MAX_N: ClassVar[int] = 5000
     _RANGE: ClassVar[tuple[int, int]] = (0, 1)
 
-    def analyse(self, responders: int, n: int) -> MonitoringAnalysis:
-        """The evidence after `n` outcomes. Before the first planned look, the trial continues."""
-        n = check.integer("n", n, 0, self._MAX_N)
-        return self._analyse((0, 0), (check.integer("responders", responders, 0, n), n))
+    def analyse(self, responders: int, n: int, *, final: bool = False) -> MonitoringAnalysis:
+        """The evidence after `n` outcomes. Before the first planned look, the trial continues.
 
-    def replay(self, looks: Any) -> pd.DataFrame:
-        """`analyse` for each row of cumulative [responders, n]. `stop` marks where the trial ends."""
-        return self._replay(looks, ["responders", "n"])
+        With `final`, the trial has stopped and its pending patients have been followed up, so
+        evidence that is not compelling is "inconclusive".
+        """
+        n = check.integer("n", n, 0, self._most_outcomes)
+        return self._analyse((0, 0), (check.integer("responders", responders, 0, n), n), final)
+
+    def replay(self, looks: Any, *, final: bool = False) -> pd.DataFrame:
+        """`analyse` for each row of cumulative [responders, n]. `stop` marks where the trial ends.
+
+        `final` applies to the last row. `estimate`, `low` and `high` are from the first of `effects`.
+        """
+        return self._replay(looks, ["responders", "n"], final)
 
     def boundaries(self) -> pd.DataFrame:
         """The responders that stop the trial at each look, missing where none can.

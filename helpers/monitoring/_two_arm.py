@@ -88,19 +88,21 @@ class TwoArmDesign(MonitoringDesign):
     def _blocks(self) -> tuple[tuple[int, int], ...]:
         return tuple((controls, treated) for controls, treated in self.allocation)
 
-    def analyse(self, control: Sequence[int], treatment: Sequence[int]) -> MonitoringAnalysis:
-        """The evidence from (responders, n) in each arm. Before `min_n`, the trial continues."""
+    def analyse(
+        self, control: Sequence[int], treatment: Sequence[int], *, final: bool = False
+    ) -> MonitoringAnalysis:
+        """The evidence from (responders, n) in each arm, as in `SingleArmDesign`."""
         return self._analyse(
-            check.responders("control", control), check.responders("treatment", treatment)
+            check.responders("control", control), check.responders("treatment", treatment), final
         )
 
-    def replay(self, looks: Any) -> pd.DataFrame:
+    def replay(self, looks: Any, *, final: bool = False) -> pd.DataFrame:
         """`analyse` for each row of cumulative counts. `stop` marks where the trial ends.
 
         The columns are control_responders, control_n, treatment_responders and treatment_n.
         """
         return self._replay(
-            looks, ["control_responders", "control_n", "treatment_responders", "treatment_n"]
+            looks, ["control_responders", "control_n", "treatment_responders", "treatment_n"], final
         )
 
     def operating_characteristics(

@@ -53,6 +53,13 @@ _COLUMNS = {
     "pos": ("PoS", ".3f"),
     "pos_post": ("PoS after “continue”", ".3f"),
     "p_continue": ("Continues", ".3f"),
+    "efficacy_z": ("Efficacy z", ".4f"),
+    "information": ("Information", ".3f"),
+    "p_value": ("One-sided p", ".4f"),
+    "adjusted_p_value": ("Stage-wise p", ".4f"),
+    "estimate": ("Estimate", ".4g"),
+    "low": ("Lower limit", ".4g"),
+    "high": ("Upper limit", ".4g"),
 }
 
 Column = str | tuple[str, str] | None

@@ -1,10 +1,12 @@
 """From a plan on the score scale and a prior on the effect to probabilities of each outcome."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from helpers import checks as check
+from helpers._evidence import solve
 from helpers._quadrature import log_sum
 from helpers.boundaries import Plan
 from helpers.success._closed_form import one_look_outcomes
@@ -21,12 +23,25 @@ class Scale:
 
     null: float
     unit: float  # the final standard error, negative when lower is better
+    curve: Callable | None = None  # a true effect's drift, where the variance depends on it
 
     def drift(self, effect: np.ndarray | float) -> np.ndarray:
         return (np.asarray(effect) - self.null) / self.unit
 
     def effect(self, drift: np.ndarray | float) -> np.ndarray:
         return self.null + np.asarray(drift) * self.unit
+
+    def true_drift(self, effect: np.ndarray | float) -> np.ndarray:
+        return self.drift(effect) if self.curve is None else self.curve(effect)
+
+    def true_effect(self, drift: float) -> float:
+        if self.curve is None:
+            return float(self.effect(drift))
+        reach = 1 + abs(drift)  # a difference in proportions has a standard error below 1
+        steps = solve(
+            lambda x: -self.true_drift(self.null + x * np.sign(self.unit)), -drift, -reach, reach
+        )
+        return self.null + steps * np.sign(self.unit)
 
     def check_near(self, name: str, effect: float) -> None:
         if abs(self.drift(effect)) > MAX_DRIFT:
@@ -42,7 +57,7 @@ def log_outcomes_at(plan: Plan, scale: Scale, effects: np.ndarray, exact_tails: 
 
     Without `exact_tails`, a probability below 1e-18 is only known to be below 1e-18.
     """
-    drifts = scale.drift(effects)
+    drifts = scale.true_drift(effects)
     ends = np.clip([drifts.min(), drifts.max()], -MAX_DRIFT, MAX_DRIFT) if exact_tails else []
     span = plan.drift_range(*ends)
     logs = evaluate(
@@ -64,18 +79,18 @@ def log_outcomes(
     time, score = (plan.times[seen[0] - 1], seen[1]) if seen else (0.0, 0.0)
     parts = []
     for weight, component in prior:
-        anchors = np.clip(scale.drift(component.anchors()), -MAX_DRIFT, MAX_DRIFT)
+        anchors = np.clip(scale.true_drift(component.anchors()), -MAX_DRIFT, MAX_DRIFT)
         span = plan.drift_range(anchors.min(), anchors.max(), score / time if seen else 0.0)
 
         def integrand(effects: np.ndarray, span: tuple[float, float] = span) -> np.ndarray:
-            drift = scale.drift(effects)
+            drift = np.clip(scale.true_drift(effects), *span)
             log_likelihood = drift * score - drift**2 * time / 2
             return (
                 remaining.log_outcomes(drift, span).reshape(drift.size, -1)
                 + log_likelihood[:, None]
             )
 
-        low, high = np.sort(scale.effect(np.array(span)))
+        low, high = sorted(map(scale.true_effect, span))
         parts.append(np.log(weight) + component.log_average(integrand, low, high, abs(scale.unit)))
     logs = log_sum(np.array(parts), axis=0)
     return (logs - log_sum(logs)).reshape(-1, 2)
@@ -88,7 +103,7 @@ def log_outcomes_by_bound(
     logs = np.empty((bounds.size, len(plan.times), 2), order="F")
     to_integrate = np.ones(bounds.size, dtype=bool)
     normals = [(w, part.normal) for w, part in prior if isinstance(part, Density) and part.normal]
-    if len(plan.times) == 2 and len(normals) == len(prior):
+    if len(plan.times) == 2 and len(normals) == len(prior) and scale.curve is None:
         outcomes = np.zeros_like(logs)
         for weight, (mean, sd) in normals:
             drift_mean, drift_sd = float(scale.drift(mean)), sd / abs(scale.unit)

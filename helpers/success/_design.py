@@ -1,7 +1,7 @@
 """A group-sequential trial with a normally distributed estimate."""
 
 import functools
-import warnings
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,7 +15,9 @@ from helpers import checks as check
 from helpers.calibration import Calibration
 from helpers.success import _averaging as averaging
 from helpers.success import _solvers as solvers
+from helpers.success._analysis import Estimate, analysis
 from helpers.success._endpoints import Means, Proportions, Survival
+from helpers.success._exact import exact_outcomes
 from helpers.success._priors import Density, Mixture, as_mixture
 from helpers.success._results import ProbabilityOfSuccess, SequentialAnalysis
 from helpers.success._rules import Rules
@@ -95,7 +97,10 @@ class SequentialDesign(Rules):
         allocation: float = 1,
         **rules: Any,
     ) -> Self:
-        """A difference in proportions, with its variance held at that of the two planning rates."""
+        """A difference in proportions, by the pooled score test, or Farrington-Manning with a margin.
+
+        Bounds on the effect scale are those of a trial that sees about the two planning rates.
+        """
         return cls(Proportions(n_per_arm, allocation, control_rate, treatment_rate), looks, **rules)
 
     @classmethod
@@ -108,32 +113,63 @@ class SequentialDesign(Rules):
         lower_is_better: bool = True,
         **rules: Any,
     ) -> Self:
-        """A log hazard ratio, analysed after `events` events. Sample sizes then count events."""
-        return cls(Survival(events, allocation), looks, lower_is_better=lower_is_better, **rules)
+        """A log hazard ratio, analysed after `events` events. Sample sizes then count events.
 
-    def operating_characteristics(self, effect: ArrayLike) -> pd.DataFrame:
-        """Power, stopping probabilities and sample size at each true `effect`, without simulation."""
-        effects = np.array(check.one_or_more("effect", effect, self._check_possible))
-        logs = averaging.log_outcomes_at(self._plan, self._scale, effects, exact_tails=False)
-        summary = averaging.summarise(logs)
-        ends, sizes = np.exp(logs).sum(axis=2), self.max_n * np.array(self._times)
+        The test is the log-rank test, or with a margin the Wald test of Cox's model. Like every
+        effect here, `margin` is a logarithm: write `math.log(1.3)` for a hazard ratio of 1.3.
+        """
+        design = cls(Survival(events, allocation), looks, lower_is_better=lower_is_better, **rules)
+        if design.margin >= (1 if lower_is_better else 0.7):
+            check.caution(
+                f"margin is a log hazard ratio here, so {design.margin:g} allows a hazard ratio of "
+                f"{math.exp(min(design.null, 700)):.3g}; for a ratio of {design.margin:g}, write "
+                f"margin = {abs(math.log(design.margin)):.4f}"
+            )
+        return design
+
+    def operating_characteristics(
+        self,
+        effect: ArrayLike,
+        *,
+        exact: bool = False,
+        control_rate: float | None = None,
+        by_look: bool = False,
+    ) -> pd.DataFrame:
+        """Power, stopping probabilities and sample size at each true `effect`, without simulation.
+
+        For proportions, `exact` replaces the normal approximation by a sum over all counts, each
+        judged as `analyse` would, with the looks at the nearest whole patient. The true
+        `control_rate` can then differ from the planned one. `by_look` adds columns such as
+        `p_stop_futility_at_1`.
+        """
+        if check.flag("exact", exact):
+            effects, outcomes, sizes = exact_outcomes(self, effect, control_rate)
+        else:
+            check.unused("control_rate", control_rate, "unless exact is True")
+            effects = np.array(check.one_or_more("effect", effect, self._check_possible))
+            logs = averaging.log_outcomes_at(self._plan, self._scale, effects, exact_tails=False)
+            outcomes, sizes = np.exp(logs), self.max_n * np.array(self._times)
+        ends, stops = outcomes.sum(axis=2), np.minimum(outcomes[:, :-1].sum(axis=1), 1)
         mean_n = ends @ sizes
-        return pd.DataFrame(
-            {
-                "effect": effects,
-                "p_success": summary["pos"],
-                "p_stop_efficacy": summary["p_stop_efficacy"],
-                "p_stop_futility": summary["p_stop_futility"],
-                "p_reach_max": summary["p_continue"],
-                "mean_n": mean_n,
-                "sd_n": np.sqrt((ends * (sizes - mean_n[:, None]) ** 2).sum(axis=1)),
-            }
-        )
+        columns = {
+            "effect": effects,
+            "p_success": outcomes[..., 0].sum(axis=1) / ends.sum(axis=1),
+            "p_stop_efficacy": stops[:, 0],
+            "p_stop_futility": stops[:, 1],
+            "p_reach_max": np.minimum(ends[:, -1], 1),
+            "mean_n": mean_n,
+            "sd_n": np.sqrt((ends * (sizes - mean_n[:, None]) ** 2).sum(axis=1)),
+        }
+        for k in range(len(self.looks) * check.flag("by_look", by_look)):
+            columns[f"p_stop_efficacy_at_{k + 1}"] = outcomes[:, k, 0]
+            columns[f"p_stop_futility_at_{k + 1}"] = outcomes[:, k, 1]
+        return pd.DataFrame(columns)
 
     def probability_of_success(self, prior: Any) -> ProbabilityOfSuccess:
         r"""PoS :math:`= \int P(\text{success} \mid \theta)\, q_0(\theta)\, d\theta`, and its parts.
 
         The error of the integration is below 1e-7, also for PoS after a very unlikely "continue".
+        For proportions it is larger if the prior goes past a treated rate of 0 or 1.
         """
         mixture, n_looks = self._prior(prior), len(self.looks)
         logs = self._log_outcomes(mixture)
@@ -169,7 +205,7 @@ class SequentialDesign(Rules):
             check.refuse("futility", futility, "a value or a list with at least one value")
         for extreme in (bounds.min(), bounds.max()):
             self._check_futility_value("futility", extreme)
-        scores = self._futility_score(index, bounds)
+        scores = self._futility_score(self._planned_line(index), bounds)
         self._check_futility_scores(index, bounds[scores.argmax()], scores)
         logs = averaging.log_outcomes_by_bound(
             self._plan, self._scale, self._prior(prior), index, scores
@@ -209,51 +245,55 @@ class SequentialDesign(Rules):
     def estimate(self, control: Any, treatment: Any, look: int = 1) -> float:
         """The estimate for `analyse`, from the `values` of `helpers.data.read`.
 
-        The bounds assume the planned standard error. If the data's is more than 5% from it, this
-        warns; if more than 25%, it refuses.
+        For survival it is Cox's log hazard ratio. It is a float that also carries the data's test
+        statistic, their size and `look`. Arithmetic on it gives a bare number.
         """
-        look = check.integer("look", look, 1, len(self._times))
-        estimate, error = self.endpoint.observed(control, treatment)
-        planned = self.standard_error / self._times[look - 1] ** 0.5
-        mismatch = (
-            f"the data give a standard error of {error:.3g}, but the bounds of analysis {look} assume "
-            f"{planned:.3g}; set looks and the design's sizes and variability to the real ones"
-        )
-        if abs(error / planned - 1) > 0.25:
-            raise check.InputError(mismatch)
-        if abs(error / planned - 1) > 0.05:
-            warnings.warn(mismatch, check.DesignWarning, stacklevel=2)
-        return float(estimate)
+        found = self.endpoint.observed(control, treatment)
+        return Estimate.of(found, check.integer("look", look, 1, len(self._times)))
 
-    def analyse(self, estimate: float, look: int = 1, prior: Any = None) -> SequentialAnalysis:
-        """The decision for an unblinded `estimate`, and the chance of success from there.
+    def analyse(
+        self,
+        estimate: float,
+        look: int | None = None,
+        prior: Any = None,
+        *,
+        standard_error: float | None = None,
+        size: int | None = None,
+        earlier_sizes: Sequence[int | None] | None = None,
+    ) -> SequentialAnalysis:
+        """The decision for an unblinded `estimate`, the effect, and the chance of success from there.
 
-        Looks count from 1, and the final analysis follows the last. The estimate is taken to
-        have the standard error planned for that look. `pos` needs a `prior`.
+        The bounds are recomputed at the information reached, which is the share of the planned
+        patients or events. Alpha that earlier looks spent stays spent, and the final analysis
+        spends the rest. Your own efficacy bounds keep their planned z. A futility bound holds on
+        its own scale: for the estimate, for z, or for conditional power at the information reached.
+
+        Parameters
+        ----------
+        estimate
+            The result of `estimate`, or a bare number. A bare number alone is taken to have the
+            size and the standard error that were planned for that look.
+        look
+            Counts from 1, and the final analysis follows the last. By default, that of `estimate`, or 1.
+        prior
+            Needed for `pos`.
+        standard_error, size
+            Those of a bare number, in patients or events. Either one alone implies the other.
+        earlier_sizes
+            The patients or events at each earlier look, with None for one that was not taken. By
+            default, as planned.
+
+        Examples
+        --------
+        >>> design = SequentialDesign.for_survival(387, [0.5, 0.75], spending="obrien-fleming")
+        >>> found = design.analyse(-0.2, look=3, size=430, earlier_sizes=[205, 285])
+        >>> round(found.z, 3), round(found.efficacy_z, 4), found.decision
+        (2.074, 2.0274, 'success')
         """
-        look = check.integer("look", look, 1, len(self._times))
-        self._scale.check_near("estimate", check.number("estimate", estimate))
+        look = getattr(estimate, "look", 1) if look is None else look
+        index = check.integer("look", look, 1, len(self._times)) - 1
         mixture = None if prior is None else self._prior(prior)
-        time = self._times[look - 1]
-        score = float(self._scale.drift(estimate)) * time
-        # Compared as effects, so that an estimate equal to a printed bound is not moved by rounding.
-        sign = -1 if self.lower_is_better else 1
-        wins = sign * estimate > sign * self.efficacy_bounds[look - 1]
-
-        def chance(belief: Mixture) -> float:
-            if wins or time == 1:
-                return float(wins)
-            logs = averaging.log_outcomes(self._plan, self._scale, belief, seen=(look, score))
-            return float(averaging.success_on_reaching(logs, 0))
-
-        if time == 1:
-            decision = "success" if wins else "failure"
-        elif wins:
-            decision = "efficacy"
-        else:
-            decision = "futility" if score < self._plan.lower[look - 1] - 1e-12 else "continue"
-        pos = None if mixture is None else chance(mixture)
-        return SequentialAnalysis(score / time**0.5, chance(as_mixture(estimate)), pos, decision)
+        return analysis(self, estimate, index, mixture, standard_error, size, earlier_sizes)
 
     def calibrate(
         self,
@@ -282,7 +322,7 @@ class SequentialDesign(Rules):
                 return float(averaging.success_on_reaching(logs, look))
             return max_pos - float(averaging.success_on_reaching(logs, 0))
 
-        anchors = [float(self._scale.drift(part.median)) for _, part in mixture]
+        anchors = [float(self._scale.true_drift(part.median)) for _, part in mixture]
         low, high = np.clip(
             self._plan.drift_range(*anchors), -averaging.MAX_DRIFT, averaging.MAX_DRIFT
         )
@@ -348,7 +388,7 @@ class SequentialDesign(Rules):
                     f"the prior puts {outside:.0%} of its mass on differences outside {low:g} to "
                     f"{high:g}, which would take the treated rate outside 0 to 1"
                 )
-                warnings.warn(message, check.DesignWarning, stacklevel=3)
+                check.caution(message)
         return mixture
 
     def _log_outcomes(self, mixture: Mixture) -> np.ndarray:

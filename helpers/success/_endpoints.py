@@ -5,16 +5,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
 
 from helpers import checks as check
+from helpers._evidence import Counts, Evidence, Hazards, Normal, null_variance
 
 MAX_SIZE = 10_000_000
-
-
-def _arm(summary: Any) -> Any:
-    check.integer("the number of outcomes in an arm", summary[0] if summary else 0, 1, MAX_SIZE)
-    return summary
 
 
 @dataclass(frozen=True)
@@ -25,6 +20,8 @@ class Endpoint:
     allocation: float
 
     size_name: ClassVar[str] = "n_per_arm"
+    unit: ClassVar[str] = "patients"
+    measure: ClassVar[str]
 
     def __post_init__(self) -> None:
         check.store(
@@ -49,14 +46,28 @@ class Endpoint:
     def possible_effects(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
-        """The estimate and its standard error, from each arm as `helpers.data.read` gives it."""
+    def test_error(self, null: float) -> float:
+        """The standard error that the test of `null` will use, if the planning values are right."""
+        return self.standard_error
+
+    def observed(self, control: Any, treatment: Any) -> Evidence:
+        """From each arm as `helpers.data.read` gives it."""
         raise NotImplementedError
+
+    def _check_balance(self, controls: int, treated: int) -> None:
+        n, share = controls + treated, self.allocation / (1 + self.allocation)
+        if abs(treated - n * share) > max(3.5 * (n * share * (1 - share)) ** 0.5, 0.05 * n):
+            check.caution(
+                f"the data have {controls:,} controls and {treated:,} treated patients, but allocation is "
+                f"{self.allocation:g}; check the arms' labels, or write allocation = {treated / controls:.2g}"
+            )
 
 
 @dataclass(frozen=True)
 class Means(Endpoint):
     sd: float
+
+    measure: ClassVar[str] = "difference in means"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,15 +77,34 @@ class Means(Endpoint):
     def standard_error(self) -> float:
         return self.sd * math.sqrt(1 / self.size + 1 / self.n_treated)
 
-    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
-        (n0, mean0, sd0), (n1, mean1, sd1) = (_arm(arm) for arm in (control, treatment))
-        return mean1 - mean0, math.sqrt(sd0**2 / n0 + sd1**2 / n1)
+    def observed(self, control: Any, treatment: Any) -> Evidence:
+        def checked(name: str, arm: Any) -> tuple[int, float, float]:
+            if not check.is_list(arm) or len(arm) != 3:
+                check.refuse(name, arm, "(n, mean, sd) of at least two outcomes")
+            return (
+                check.integer(f"the number of outcomes in {name}", arm[0], 2, MAX_SIZE),
+                check.number(f"the mean of {name}", arm[1]),
+                check.at_least_zero(f"the sd of {name}", arm[2]),
+            )
+
+        arms = checked("control", control), checked("treatment", treatment)
+        found, degrees = Normal.from_arms(*arms), arms[0][0] + arms[1][0] - 2
+        self._check_balance(arms[0][0], arms[1][0])
+        pooled = math.sqrt(sum((n - 1) * sd**2 for n, _, sd in arms) / degrees)
+        if abs(math.log(pooled / self.sd)) > max(math.log(1.25), 3.5 / math.sqrt(2 * degrees)):
+            check.caution(
+                f"the data have a standard deviation of {pooled:.3g}, but sd is {self.sd:g}. The verdict "
+                f"uses the data's; for power and bounds on the effect, check the units or write sd = {pooled:.3g}"
+            )
+        return found
 
 
 @dataclass(frozen=True)
 class Proportions(Endpoint):
     control_rate: float
     treatment_rate: float
+
+    measure: ClassVar[str] = Counts.measure
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -83,24 +113,44 @@ class Proportions(Endpoint):
 
     @property
     def standard_error(self) -> float:
-        control, treated = self.control_rate, self.treatment_rate
-        return math.sqrt(
-            control * (1 - control) / self.size + treated * (1 - treated) / self.n_treated
-        )
+        return float(self._errors(self.treatment_rate, 0.0)[0])
+
+    def _errors(self, treated: Any, null: float) -> tuple[Any, Any]:
+        """At this treated rate: the estimate's true standard error, and the score test's."""
+        control, n0, n1 = self.control_rate, self.size, self.n_treated
+        variance = control * (1 - control) / n0 + treated * (1 - treated) / n1
+        return np.sqrt(variance), np.sqrt(null_variance(control, n0, treated, n1, null))
+
+    def test_error(self, null: float) -> float:
+        return float(self._errors(self.treatment_rate, null)[1])
+
+    def drift(self, effect: Any, null: float, sign: int, z_alpha: float) -> Any:
+        """The drift at which a unit-variance statistic has the score test's power at `effect`."""
+        true, tested = self._errors(np.clip(self.control_rate + effect, 0, 1), null)
+        return z_alpha + (sign * (effect - null) - z_alpha * tested) / true
 
     @property
     def possible_effects(self) -> tuple[float, float]:
         return -self.control_rate, 1 - self.control_rate
 
-    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
-        (n0, x0), (n1, x1) = (_arm((arm[0] + arm[1], arm[0])) for arm in (control, treatment))
-        p0, p1 = x0 / n0, x1 / n1
-        return p1 - p0, math.sqrt(p0 * (1 - p0) / n0 + p1 * (1 - p1) / n1)
+    def observed(self, control: Any, treatment: Any) -> Evidence:
+        counts = []
+        for name, arm in (("control", control), ("treatment", treatment)):
+            padded = [*arm, 0] if check.is_list(arm) and len(arm) == 2 else arm
+            yes, no, *_ = check.binary_arm(name, padded, MAX_SIZE)
+            counts += [
+                yes,
+                check.integer(f"the number of outcomes in {name}", yes + no, 1, MAX_SIZE),
+            ]
+        self._check_balance(counts[1], counts[3])
+        return Counts(*counts)
 
 
 @dataclass(frozen=True)
 class Survival(Endpoint):
     size_name: ClassVar[str] = "events"
+    unit: ClassVar[str] = "events"
+    measure: ClassVar[str] = Hazards.measure
 
     @property
     def max_n(self) -> int:
@@ -111,17 +161,15 @@ class Survival(Endpoint):
         """Schoenfeld's approximation for the log hazard ratio."""
         return (1 + self.allocation) / math.sqrt(self.allocation * self.size)
 
-    def observed(self, control: Any, treatment: Any) -> tuple[float, float]:
-        """The log hazard ratio that the log-rank statistic implies under that approximation."""
-        groups = [
-            stats.CensoredData.right_censored(time, ~event)
-            for time, event, _ in (treatment, control)
+    def observed(self, control: Any, treatment: Any) -> Evidence:
+        arms = check.survival_arm("control", control), check.survival_arm("treatment", treatment)
+        sizes = [
+            check.integer("the number of patients in an arm", len(arm[0]), 1, MAX_SIZE)
+            for arm in arms
         ]
-        _arm((min(map(len, groups)),))
-        events = check.integer(
-            "the number of events", control[1].sum() + treatment[1].sum(), 2, MAX_SIZE
-        )
-        error = self.standard_error * math.sqrt(self.size / events)
-        with np.errstate(invalid="ignore"):
-            z = check.number("the log-rank statistic", stats.logrank(*groups).statistic)
-        return z * error, error
+        found = Hazards(*arms)
+        check.integer("the number of events", found.size, 2, MAX_SIZE)
+        if math.isnan(found.estimate):
+            check.refuse("the number of events with both arms at risk", 0, "at least 1")
+        self._check_balance(*sizes)
+        return found

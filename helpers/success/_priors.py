@@ -163,15 +163,40 @@ def _distribution(prior: Any) -> Points | Density:
     low, high = map(float, prior.support())
     if not low <= high:
         raise ValueError("SciPy marks invalid parameters by a support of NaN")
-    if hasattr(prior, "xk"):
-        return Points(prior.xk[prior.pk > 0].astype(float), prior.pk[prior.pk > 0])
-    if hasattr(prior, "pmf") and (classic or prior.pmf(prior.median()) > 0):
-        values = np.arange(quantile(1e-15), quantile(1 - 1e-15) + 1)
-        return Points(values[prior.pmf(values) > 0], prior.pmf(values)[prior.pmf(values) > 0])
+    family = getattr(prior, "dist", prior)
+    if isinstance(family, stats.rv_discrete):
+        return _classic_points(prior, family)
+    # By name: SciPy does not export the class, and a continuous one's `pmf` can recurse for ever.
+    if any(kind.__name__ == "DiscreteDistribution" for kind in type(prior).__mro__):
+        return _points(_whole_values(quantile), prior.pmf)
     quantiles = quantile(special.ndtr(_Z_MARKS))
     if np.isnan(quantiles).any():
         raise ValueError("invalid parameters")
     return Density(prior.logpdf, prior.logcdf, logsf, quantiles, (low, high), None)
+
+
+def _whole_values(quantile: Callable) -> np.ndarray:
+    low, high = quantile(1e-15), quantile(1 - 1e-15)
+    if not high - low < check.MAX_LIST:
+        raise ValueError("too many values")
+    return np.arange(low, high + 1)
+
+
+def _points(values: np.ndarray, pmf: Callable, shift: float = 0.0) -> Points:
+    weights = pmf(values)
+    if not abs(weights.sum() - 1) < 1e-6:
+        raise ValueError("the values do not hold the whole distribution")
+    return Points(values[weights > 0] + float(shift), weights[weights > 0])
+
+
+def _classic_points(prior: Any, family: Any) -> Points:
+    """Found before the shift by `loc`, whose rounding would make SciPy miss some values."""
+    arguments, named = getattr(prior, "args", ()), dict(getattr(prior, "kwds", {}))
+    shift = named.pop("loc", sum(arguments[family.numargs :]))
+    if hasattr(family, "xk"):
+        return _points(family.xk, lambda _: family.pk, shift)
+    unshifted = family(*arguments[: family.numargs], **named)
+    return _points(_whole_values(unshifted.ppf), unshifted.pmf, shift)
 
 
 def _normal_parameters(prior: Any) -> tuple[float, float] | None:

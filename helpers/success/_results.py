@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from helpers._result import Result, shown
+from helpers._result import Analysis, Result, shown
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,24 @@ class ProbabilityOfSuccess(Result):
 
 
 @dataclass(frozen=True)
-class SequentialAnalysis(Result):
+class SequentialAnalysis(Analysis):
     """One unblinded analysis.
 
     `decision` is "efficacy", "futility" or "continue" at an interim look, and "success" or
     "failure" at the final analysis. Under "futility" the two probabilities describe a trial that
     goes on regardless. Both allow for the rules of any later looks.
+
+    `efficacy_z` is the bound at the `information` reached, as a share of the planned. Both p-values
+    are one-sided. Once a trial with looks has stopped, `adjusted_p_value` and a second entry of
+    `effects` allow for its efficacy bounds, by the stage-wise ordering. For survival, `effects`
+    are hazard ratios.
     """
 
     z: float = shown("z-statistic")
     conditional_power: float = shown("Chance of success if the estimate is the truth")
     pos: float | None = shown("PoS given the estimate")
     decision: str = shown("Decision")
+    efficacy_z: float | None = shown("Efficacy bound for z", default=None)
+    information: float | None = shown("Share of the planned information", default=None)
+    p_value: float | None = shown("One-sided p-value, not adjusted", default=None)
+    adjusted_p_value: float | None = shown("Stage-wise p-value", default=None)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -14,10 +13,11 @@ from scipy import special
 from helpers import checks as check
 from helpers.boundaries import SPENDING, Plan, alpha_spent, efficacy_z, spent_by
 from helpers.success._averaging import MAX_DRIFT, Scale
-from helpers.success._endpoints import Endpoint
+from helpers.success._endpoints import Endpoint, Proportions
 
 MAX_LOOKS = 50
 MIN_GAP = 0.001
+Times = Sequence[float | None]  # the information at each analysis; None for a look not taken
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,13 @@ class Rules:
         check.store(
             self, efficacy=check.list_of("efficacy", self.efficacy, check.optional(check.number))
         )
-        spent = alpha_spent(self._times, self._efficacy_z)[-1]
+        self._check_spent(self._times, self._efficacy_z, "")
+
+    def _check_spent(self, times: tuple, z_bounds: tuple, advice: str) -> None:
+        spent = alpha_spent(times, z_bounds)[-1]
         if spent > 1.005 * self.alpha:  # bounds rounded to two decimals may overspend this much
             message = f"the efficacy bounds give a type I error of {spent:.4f}, above alpha = {self.alpha:g}"
-            warnings.warn(message, check.DesignWarning, stacklevel=2)
+            check.caution(message + advice)
 
     def _check_futility(self) -> None:
         n_looks = len(self.looks)
@@ -148,8 +151,8 @@ class Rules:
 
     @property
     def standard_error(self) -> float:
-        """The standard error of the estimated effect at the final analysis."""
-        return self.endpoint.standard_error
+        """The planned standard error of the final test; for proportions, that of the score test."""
+        return self.endpoint.test_error(self.null)
 
     @property
     def max_n(self) -> int:
@@ -187,66 +190,103 @@ class Rules:
         return (*self.looks, 1.0)
 
     @property
+    def _sign(self) -> int:
+        return -1 if self.lower_is_better else 1
+
+    @functools.cached_property
     def _scale(self) -> Scale:
-        return Scale(
-            self.null, -self.standard_error if self.lower_is_better else self.standard_error
-        )
+        curve = None
+        if isinstance(self.endpoint, Proportions):
+            test = {"null": self.null, "sign": self._sign, "z_alpha": -special.ndtri(self.alpha)}
+            curve = functools.partial(self.endpoint.drift, **test)
+        return Scale(self.null, self._sign * self.standard_error, curve)
 
     @functools.cached_property
     def _efficacy_z(self) -> tuple[float, ...]:
-        if self.efficacy is not None:
-            return self._own_efficacy_z(self.efficacy)
-        spent = np.zeros(len(self.looks))
-        if self.spending is not None:
-            spent = spent_by(self.spending, self.alpha, np.array(self.looks), self.gamma)
-        if self.efficacy_looks is not None:  # what a look does not spend is left for the next
-            spent = np.maximum.accumulate(spent * self.efficacy_looks)
-        return efficacy_z(self._times, (*spent, self.alpha))
+        return self._efficacy_z_at(self._times)
 
-    def _own_efficacy_z(self, given: Sequence[float | None]) -> tuple[float, ...]:
+    def _efficacy_z_at(self, times: Times) -> tuple[float, ...]:
+        """For the analyses that take place. The last spends what is left, wherever it falls."""
+        taken, at = _taken(times)
+        if self.efficacy is not None:
+            return self._own_efficacy_z(self.efficacy, taken, at)
+        spent = np.zeros(len(at) - 1)
+        if self.spending is not None:
+            spent = spent_by(self.spending, self.alpha, np.array(at[:-1]), self.gamma)
+        if self.efficacy_looks is not None:  # what a look does not spend is left for the next
+            spent = np.maximum.accumulate(spent * [self.efficacy_looks[k] for k in taken[:-1]])
+        return efficacy_z(at, (*spent, self.alpha))
+
+    def _own_efficacy_z(self, given: Times, taken: tuple, at: tuple) -> tuple[float, ...]:
         z_bounds = []
-        for bound, time in zip(given, self._times, strict=True):
+        for k in taken:
+            bound = given[k]
             if bound is not None and self.efficacy_scale == "effect":
-                bound = float(self._scale.drift(bound)) * time**0.5
+                bound = float(self._scale.drift(bound)) * self._times[k] ** 0.5
             if bound is not None and not 0 < bound < 37:
                 check.refuse("efficacy", given, "bounds that lie between 0 and 37 on the z scale")
             z_bounds.append(math.inf if bound is None else bound)
         if given[-1] is None:
-            spent = alpha_spent(self._times, tuple(z_bounds))[:-1]
+            spent = alpha_spent(at, tuple(z_bounds))[:-1]
             if np.any(spent >= self.alpha):
                 allowed = f"interim bounds that spend less than alpha = {self.alpha:g}, not {spent[-1]:.4g}"
                 check.refuse("efficacy", given, allowed)
-            z_bounds[-1] = efficacy_z(self._times, (*spent, self.alpha))[-1]
+            z_bounds[-1] = efficacy_z(at, (*spent, self.alpha))[-1]
         return tuple(z_bounds)
 
-    def _futility_line(self, look: int) -> tuple[float, float]:
-        """The score at `look` is intercept + slope * bound, or its probit for conditional power."""
-        time, final_z = self._times[look], self._efficacy_z[-1]
+    def _futility_line(self, time: float, final_z: float, scale: Scale) -> tuple[float, float]:
+        """The score at `time` is intercept + slope * bound, or its probit for conditional power."""
         if self.futility_scale == "z":
             return 0.0, time**0.5
         if self.futility_scale == "effect":
-            return -self.null * time / self._scale.unit, time / self._scale.unit
+            return -self.null * time / scale.unit, time / scale.unit
         if self.conditional_power_effect is None:
             return time * final_z, time * (1 - time) ** 0.5
-        drift = float(self._scale.drift(self.conditional_power_effect))
+        drift = float(self._scale.true_drift(self.conditional_power_effect))
         return final_z - drift * (1 - time), (1 - time) ** 0.5
 
-    def _futility_score(self, look: int, bound: Any) -> Any:
-        intercept, slope = self._futility_line(look)
+    def _planned_line(self, look: int) -> tuple[float, float]:
+        return self._futility_line(self._times[look], self._efficacy_z[-1], self._scale)
+
+    def _futility_score(self, line: tuple[float, float], bound: Any) -> Any:
         is_probability = self.futility_scale == "conditional-power"
-        return intercept + slope * (special.ndtri(bound) if is_probability else bound)
+        return line[0] + line[1] * (special.ndtri(bound) if is_probability else bound)
 
     def _futility_value(self, look: int, score: float) -> float:
-        intercept, slope = self._futility_line(look)
+        intercept, slope = self._planned_line(look)
         value = (score - intercept) / slope
         return float(special.ndtr(value)) if self.futility_scale == "conditional-power" else value
 
     @functools.cached_property
     def _plan(self) -> Plan:
-        upper = tuple(z * time**0.5 for z, time in zip(self._efficacy_z, self._times, strict=True))
-        lower = tuple(
-            -math.inf if bound is None else float(self._futility_score(look, bound))
-            for look, bound in enumerate(self._each_look(self.futility))
-        )
-        overrule = (*self._each_look(self.overrule), 0.0)
-        return Plan(self._times, (*lower, upper[-1]), upper, overrule)
+        return self._plan_at(self._times, self._scale)
+
+    def _plan_at(self, times: Times, scale: Scale) -> Plan:
+        (taken, at), z_bounds = _taken(times), self._efficacy_z_at(times)
+        upper = tuple(z * time**0.5 for z, time in zip(z_bounds, at, strict=True))
+        lower, overrule = [], []
+        for k, time in zip(taken[:-1], at, strict=False):
+            bound = self._each_look(self.futility)[k]
+            line = self._futility_line(time, z_bounds[-1], scale)
+            lower.append(-math.inf if bound is None else float(self._futility_score(line, bound)))
+            overrule.append(self._each_look(self.overrule)[k])
+        return Plan(at, (*lower, upper[-1]), upper, (*overrule, 0.0))
+
+    def _stops(self, plan: Plan, at: int, look: int, z: Any, estimate: Any) -> tuple[Any, Any]:
+        """Whether data win, and whether they lose, at the index `at` of `plan` and `look` of ours."""
+        score = z * plan.times[at] ** 0.5
+        wins = score > plan.upper[at] + 1e-12  # a value equal to a printed bound does not cross it
+        if look == len(self.looks):
+            return wins, np.logical_not(wins)
+        bound = self._each_look(self.futility)[look]
+        if bound is not None and self.futility_scale == "effect":
+            loses = self._sign * (bound - estimate) > 1e-12 * self.standard_error
+        else:
+            loses = score < plan.lower[at] - 1e-12
+        return wins, loses & np.logical_not(wins)
+
+
+def _taken(times: Times) -> tuple[tuple, tuple]:
+    """The indices of the analyses that take place, and their times."""
+    indices, at = zip(*((k, time) for k, time in enumerate(times) if time is not None), strict=True)
+    return indices, at

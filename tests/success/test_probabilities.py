@@ -195,18 +195,19 @@ def test_patient_level_simulation_of_a_non_inferiority_trial_with_every_option()
 
 
 def test_patient_level_simulation_of_proportions():
-    # With arms of unequal size the estimate has no coarse lattice, so the normal model should hold.
     rng, n_trials = np.random.default_rng(8), 40_000
     design = SequentialDesign.for_proportions(
         400, 0.3, 0.39, [0.5], allocation=1.505, spending="pocock", futility=0.02
     )
-    halves = (
-        rng.binomial(301, 0.39, (2, n_trials)) / 301 - rng.binomial(200, 0.3, (2, n_trials)) / 200
-    )
-    won, (passed,) = simulate_patients(
-        design, lambda t: halves[: round(2 * t)].mean(axis=0), n_trials, rng
-    )
-    row = design.operating_characteristics(0.09).iloc[0]
+    treated = rng.binomial(301, 0.39, (2, n_trials)).cumsum(axis=0) / [[301], [602]]
+    control = rng.binomial(200, 0.3, (2, n_trials)).cumsum(axis=0) / [[200], [400]]
+    pooled = (301 * treated + 200 * control) / 501
+    z = (treated - control) / np.sqrt(pooled * (1 - pooled) * (1 / 301 + 1 / 200) / [[1], [2]])
+    early, late = z > design.boundaries()[["efficacy_z"]].to_numpy()
+    passed = ~early & (treated[0] - control[0] >= 0.02)
+    won = early | passed & late
+    row = design.operating_characteristics(0.09, exact=True).iloc[0]
+    assert_close(won, design.operating_characteristics(0.09)["p_success"][0])
     sizes = np.where(passed, 1002, 501)
     assert_close(won, row.p_success)
     assert_close(sizes, row.mean_n)

@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from statsmodels.duration.hazard_regression import PHReg
 
-from helpers import DesignWarning, InputError, UnreachableTargetError, data
+from helpers import DesignWarning, InputError, UnreachableTargetError
 from helpers.success import SequentialDesign
 
 PRIOR = stats.norm(0.3, 0.45)
@@ -22,7 +21,8 @@ def test_sample_sizes_match_the_textbook_formulas():
     means = SequentialDesign.for_means(10, 2, margin=0.1).sample_size(power=0.9, effect=0.4)
     assert means.value == math.ceil(2 * (2 * Z / 0.5) ** 2)
     rates = SequentialDesign.for_proportions(5000, 0.3, 0.4).sample_size(power=0.9, effect=0.1)
-    assert rates.value == math.ceil((0.21 + 0.24) * (Z / 0.1) ** 2)
+    pooled = stats.norm.isf(0.025) * (2 * 0.35 * 0.65) ** 0.5
+    assert rates.value == math.ceil(((pooled + stats.norm.ppf(0.9) * 0.45**0.5) / 0.1) ** 2)
     events = SequentialDesign.for_survival(50, allocation=2).sample_size(
         power=0.9, effect=np.log(0.7)
     )
@@ -138,20 +138,28 @@ def test_usable_but_doubtful_input_warns():
         SequentialDesign.for_proportions(100, 0.1, 0.2).probability_of_success(PRIOR)
 
 
-def test_an_estimate_from_patients_needs_the_planned_information():
-    arms = data.read("example:survival", "survival").values
-    times, events = (np.concatenate([arms[arm][k] for arm in arms]) for k in (0, 1))
-    cox = PHReg(
-        times, np.repeat([0.0, 1.0], [arms[arm][0].size for arm in arms])[:, None], events
-    ).fit()
-    n_events = int(events.sum())
-    found = SequentialDesign.for_survival(2 * n_events, looks=[0.5]).estimate(**arms)
-    assert found == pytest.approx(cox.params[0], rel=0.05)  # two estimators of one ratio
-    with pytest.warns(DesignWarning, match="standard error"):
-        SequentialDesign.for_survival(2 * n_events, looks=[0.6]).estimate(**arms)
-    with pytest.raises(InputError, match="standard error"):
-        SequentialDesign.for_survival(2 * n_events, looks=[0.9]).estimate(**arms)
-    means = SequentialDesign.for_means(20, 2, looks=[0.5])
-    assert means.estimate((10, 1.0, 2.0), (10, 3.5, 2.0)) == 2.5
-    rates = SequentialDesign.for_proportions(100, 0.4, 0.6, looks=[0.5])
-    assert rates.estimate((20, 30, 7, 1), (30, 20, 5, 0)) == pytest.approx(0.2)
+NORMAL = stats.Normal(mu=0.3, sigma=0.4)
+THREE = stats.rv_discrete(values=([-0.1, 0.2, 0.45], [0.3, 0.4, 0.3]))
+
+
+@pytest.mark.parametrize(
+    ("prior", "same"),
+    [
+        (THREE, [(0.3, -0.1), (0.4, 0.2), (0.3, 0.45)]),
+        (THREE(), [(0.3, -0.1), (0.4, 0.2), (0.3, 0.45)]),
+        (THREE(loc=0.1), [(0.3, 0.0), (0.4, 0.3), (0.3, 0.55)]),
+        (THREE(0.1), [(0.3, 0.0), (0.4, 0.3), (0.3, 0.55)]),
+        (stats.binom(2, 0.5, loc=-0.9), [(0.25, -0.9), (0.5, 0.1), (0.25, 1.1)]),
+        (stats.bernoulli(0.3, -0.7), [(0.7, -0.7), (0.3, 0.3)]),
+        (stats.truncate(NORMAL, lb=0), stats.truncnorm(-0.75, np.inf, 0.3, 0.4)),
+        (0.2 * stats.exp(NORMAL), stats.lognorm(0.4, scale=0.2 * np.exp(0.3))),
+        (stats.abs(NORMAL), stats.foldnorm(0.75, scale=0.4)),
+        (
+            stats.Mixture([NORMAL, stats.truncate(NORMAL, lb=0)]),
+            [(0.5, stats.norm(0.3, 0.4)), (0.5, stats.truncnorm(-0.75, np.inf, 0.3, 0.4))],
+        ),
+    ],
+)
+def test_every_kind_of_scipy_prior(prior, same):
+    ours, theirs = (design().probability_of_success(p).pos for p in (prior, same))
+    assert ours == pytest.approx(theirs, abs=2e-7)

@@ -1,0 +1,235 @@
+"""What two arms' data say about the effect, treatment minus control: tests and their intervals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from helpers import checks as check
+from helpers._result import Effect
+
+_FAR = 30.0  # a log hazard ratio beyond this is infinite
+
+
+def solve(falling: Callable[[float], Any], value: float, low: float, high: float) -> float:
+    """Where a `falling` function takes `value`, or the end of the range that it is beyond."""
+    if falling(low) <= value:
+        return low
+    if falling(high) >= value:
+        return high
+    return optimize.brentq(lambda x: falling(x) - value, low, high, xtol=1e-13 * (high - low))
+
+
+def null_variance(p0: Any, n0: int, p1: Any, n1: int, null: float) -> Any:
+    """Of a difference in proportions, at the rates most likely to give `p0` and `p1` under `null`.
+
+    With a `null` of 0 that is the pooled rate, and otherwise Farrington and Manning's pair.
+    """
+    share = n0 / (n0 + n1)
+    control = share * p0 + (1 - share) * p1
+    if null:  # the middle root of p³ + bp² + cp + d
+        b = null * (1 + share) - 1 - control
+        c = control - null * (1 + share * (2 * p0 - null))
+        d = share * p0 * null * (1 - null)
+        radius = np.sqrt(np.maximum(b**2 / 9 - c / 3, 1e-60))
+        cosine = np.minimum(np.maximum((b * c / 6 - b**3 / 27 - d / 2) / radius**3, -1), 1)
+        root = 2 * radius * np.cos((np.arccos(cosine) - 2 * np.pi) / 3) - b / 3
+        control = np.minimum(np.maximum(root, max(-null, 0)), min(1 - null, 1))
+    return control * (1 - control) / n0 + (control + null) * (1 - control - null) / n1
+
+
+def score_z(x0: Any, n0: int, x1: Any, n1: int, null: float = 0.0) -> Any:
+    """The score test of a difference in proportions. At a `null` of 0 it is Pearson's."""
+    p0, p1 = x0 / n0, x1 / n1
+    return (p1 - p0 - null) / np.sqrt(np.maximum(null_variance(p0, n0, p1, n1, null), 1e-300))
+
+
+class Evidence:
+    """An `estimate` of the effect, from `size` patients or events."""
+
+    estimate: float
+    size: float | None
+    measure: str
+    method: str
+
+    def error(self, null: float) -> float:
+        """The standard error that the test of `null` uses."""
+        raise NotImplementedError
+
+    def z(self, null: float) -> float:
+        """Standard normal if the effect is `null`, and positive if the data point above it."""
+        raise NotImplementedError
+
+    def effect_at(self, z: float, null: float) -> float:
+        """The effect against which the kind of test used for `null` gives `z`."""
+        raise NotImplementedError
+
+    def limits(self, z: float) -> tuple[float, float]:
+        return self.effect_at(z, 0.0), self.effect_at(-z, 0.0)
+
+    def shown(self, effect: float) -> float:
+        """An effect as `measure`."""
+        return float(effect)
+
+    def effect(self, alpha: float) -> Effect:
+        """With the interval whose limits are one-sided at `alpha`."""
+        values = self.estimate, *self.limits(-special.ndtri(alpha))
+        estimate, low, high = map(self.shown, values)
+        return Effect(self.measure, estimate, low, high, 1 - 2 * alpha, self.method)
+
+
+@dataclass(frozen=True)
+class Normal(Evidence):
+    """An estimate with a standard error that is known, or has `degrees` of freedom."""
+
+    estimate: float
+    standard_error: float
+    size: float | None
+    measure: str
+    degrees: float | None = None
+
+    @classmethod
+    def from_arms(cls, control: tuple, treated: tuple) -> "Normal":
+        """Welch's comparison of two (n, mean, sd)."""
+        (n0, mean0, sd0), (n1, mean1, sd1) = control, treated
+        v0, v1 = sd0**2 / n0, sd1**2 / n1
+        check.positive("the standard deviation of the outcomes", v0 + v1)
+        share = v0 / (v0 + v1)
+        degrees = 1 / (share**2 / (n0 - 1) + (1 - share) ** 2 / (n1 - 1))
+        return cls(mean1 - mean0, (v0 + v1) ** 0.5, n0 + n1, "difference in means", degrees)
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        return "Welch's t interval" if self.degrees else "normal interval"
+
+    def error(self, null: float) -> float:
+        return self.standard_error
+
+    def z(self, null: float) -> float:
+        t = (self.estimate - null) / self.standard_error
+        if self.degrees is None:
+            return t
+        # The z with the t statistic's p-value: a normal bound on t itself would be too lenient.
+        return math.copysign(special.ndtri(max(special.stdtr(self.degrees, -abs(t)), 1e-300)), t)
+
+    def effect_at(self, z: float, null: float) -> float:
+        if self.degrees is not None:
+            z = math.copysign(special.stdtrit(self.degrees, max(special.ndtr(-abs(z)), 1e-300)), z)
+        return self.estimate - z * self.standard_error
+
+    def shown(self, effect: float) -> float:
+        return _ratio(effect) if self.measure == Hazards.measure else float(effect)
+
+
+class Counts(Evidence):
+    """Responders and patients in each arm."""
+
+    measure, method = "difference in proportions", "score interval"
+
+    def __init__(self, x0: int, n0: int, x1: int, n1: int) -> None:
+        self.counts, self.estimate, self.size = (x0, n0, x1, n1), x1 / n1 - x0 / n0, n0 + n1
+
+    def error(self, null: float) -> float:
+        x0, n0, x1, n1 = self.counts
+        return float(null_variance(x0 / n0, n0, x1 / n1, n1, null) ** 0.5)
+
+    def z(self, null: float) -> float:
+        return float(score_z(*self.counts, null))
+
+    def effect_at(self, z: float, null: float) -> float:
+        # The arctangent tames the poles at both ends, which would slow the search.
+        return solve(lambda effect: math.atan(self.z(effect) / 8), math.atan(z / 8), -1.0, 1.0)
+
+
+class Hazards(Evidence):
+    """Cox's model for two arms of (times, events), with Efron's rule for ties.
+
+    No difference is tested by the log-rank statistic, and any other ratio by the Wald statistic.
+    Where Cox's estimate is infinite, Peto's stands in for it and the score test for Wald's.
+    """
+
+    measure = "hazard ratio"
+
+    def __init__(self, control: tuple, treated: tuple) -> None:
+        arms = [
+            (np.sort(times), np.sort(times[events])) for times, events, *_ in (control, treated)
+        ]
+        when, tied = np.unique(np.concatenate([died for _, died in arms]), return_counts=True)
+        at_risk = np.array([times.size - times.searchsorted(when) for times, _ in arms])
+        events = np.array([d.searchsorted(when, "right") - d.searchsorted(when) for _, d in arms])
+        total, observed = at_risk.sum(axis=0), int(events[1].sum())
+        share = at_risk[1] / total
+        excess = observed - tied @ share
+        self.variance = (tied * share * (1 - share)) @ ((total - tied) / np.maximum(total - 1, 1))
+        self.size, self._observed = int(tied.sum()), observed
+        if not self.variance > 0:
+            self.estimate = math.nan
+            return
+        self._log_rank = float(excess / self.variance**0.5)
+        row = np.repeat(np.arange(when.size), tied)
+        gone = (np.arange(row.size) - (tied.cumsum() - tied)[row]) / tied[row]
+        self._at_risk = at_risk[:, row] - events[:, row] * gone
+        self._is_finite = tied @ (at_risk[0] == 0) < observed < tied @ (at_risk[1] > 0)
+        if self._is_finite:
+            self.estimate = solve(self._score_z, 0.0, -_FAR, _FAR)
+            self._error, self.method = self._score(self.estimate)[1] ** -0.5, "Cox, Wald interval"
+        else:
+            self.estimate, self._error = float(excess / self.variance), self.variance**-0.5
+            self.method = "Peto's estimate, since Cox's is 0 or infinite; score interval"
+
+    def _score(self, log_ratio: float) -> tuple[float, float]:
+        """The slope and the curvature of the log partial likelihood."""
+        control, treated = self._at_risk[0], self._at_risk[1] * math.exp(log_ratio)
+        total = control + treated
+        return self._observed - (treated / total).sum(), (control * treated / total**2).sum()
+
+    def _score_z(self, log_ratio: float) -> float:
+        slope, information = self._score(log_ratio)
+        return float(slope / information**0.5)
+
+    def error(self, null: float) -> float:
+        return float(self._error)
+
+    def z(self, null: float) -> float:
+        if not null:
+            return self._log_rank
+        return (self.estimate - null) / self._error if self._is_finite else self._score_z(null)
+
+    def effect_at(self, z: float, null: float) -> float:
+        if null and self._is_finite:
+            return self.estimate - z * self._error
+        ties = 0.0 if null else self._log_rank - self._score_z(0.0)  # without any, the two agree
+        return solve(self._score_z, z - ties, -_FAR, _FAR)
+
+    def limits(self, z: float) -> tuple[float, float]:
+        return self.effect_at(z, 1.0), self.effect_at(-z, 1.0)
+
+    def shown(self, effect: float) -> float:
+        return _ratio(effect)
+
+
+def _ratio(log_ratio: float) -> float:
+    return math.inf if log_ratio >= _FAR else 0.0 if log_ratio <= -_FAR else math.exp(log_ratio)
+
+
+def proportion(measure: str, x: int, n: int, alpha: float, exact: bool = True) -> Effect:
+    """One observed proportion, with Clopper and Pearson's interval or else Wilson's."""
+    if exact:
+        low = special.betaincinv(x, n - x + 1, alpha) if x else 0.0
+        high = special.betaincinv(x + 1, n - x, 1 - alpha) if x < n else 1.0
+    else:
+        z = -special.ndtri(alpha)
+        half = z * (x * (n - x) / n + z**2 / 4) ** 0.5
+        low, high = np.clip((x + z**2 / 2 + np.array([-half, half])) / (n + z**2), 0, 1)
+    method = "Clopper-Pearson interval" if exact else "Wilson interval"
+    return Effect(measure, x / n, float(low), float(high), 1 - 2 * alpha, method)
+
+
+def credible(measure: str, quantile: Callable[[float], Any], alpha: float, how: str = "") -> Effect:
+    """The posterior median and the equal-tailed interval, from the posterior's `quantile`."""
+    median, low, high = (float(quantile(chance)) for chance in (0.5, alpha, 1 - alpha))
+    method = f"posterior median and credible interval{how}"
+    return Effect(measure, median, low, high, 1 - 2 * alpha, method)

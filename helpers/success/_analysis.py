@@ -1,0 +1,193 @@
+"""The verdict on a sequential trial at the information that it really reached."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from helpers import checks as check
+from helpers._evidence import Counts, Evidence, Normal
+from helpers._result import Effect, disagreement, sentences
+from helpers.boundaries import Plan, stagewise
+from helpers.success import _averaging as averaging
+from helpers.success._averaging import Scale
+from helpers.success._endpoints import MAX_SIZE
+from helpers.success._priors import Mixture, as_mixture
+from helpers.success._results import SequentialAnalysis
+from helpers.success._rules import MIN_GAP, Rules
+
+_GAP = MIN_GAP - 1e-12
+
+
+class Estimate(float):
+    """A number that remembers the data behind it."""
+
+    evidence: Evidence
+    look: int
+
+    @classmethod
+    def of(cls, evidence: Evidence, look: int) -> "Estimate":
+        estimate = cls(evidence.estimate)
+        estimate.evidence, estimate.look = evidence, look
+        return estimate
+
+
+def _evidence(
+    rules: Rules, estimate: Any, look: int, error: Any, size: Any
+) -> tuple[Evidence, float]:
+    """The evidence, and its information as a share of the planned."""
+    rules._scale.check_near("estimate", check.number("estimate", estimate))
+    if isinstance(estimate, Estimate):
+        for name, value in (("standard_error", error), ("size", size)):
+            check.unused(name, value, "when the estimate comes from data, which give it")
+        if estimate.evidence.measure != rules.endpoint.measure:
+            check.refuse(
+                "estimate", f"a {estimate.evidence.measure}", f"a {rules.endpoint.measure}"
+            )
+        return estimate.evidence, (estimate.evidence.size or 0) / rules.max_n
+    time = rules._times[look]
+    if error is not None:
+        near = rules.standard_error * np.array([0.01, 100])
+        error = check.number("standard_error", error, *near)
+        time = (rules.standard_error / error) ** 2
+    if size is not None:
+        time = check.integer("size", size, 2, 2 * MAX_SIZE) / rules.max_n
+    error = error or rules.standard_error / time**0.5
+    return Normal(float(estimate), error, size, rules.endpoint.measure), time
+
+
+def _times(rules: Rules, look: int, time: float, earlier: Any) -> list[float | None]:
+    """The information at every analysis: as it was until now, and as planned from here."""
+    unit, planned = rules.endpoint.unit, rules._times
+    reached = f"{time * rules.max_n:,.0f} {unit}"
+    before: list[float | None] = list(planned[:look])
+    if earlier is not None:
+        if not check.is_list(earlier) or len(earlier) != look:
+            check.refuse(
+                "earlier_sizes", earlier, f"a list of the {unit} at the {look} earlier look(s)"
+            )
+        size = check.optional(lambda name, n: check.integer(name, n, 1, rules.max_n - 1))
+        before = [n and n / rules.max_n for n in check.list_of("earlier_sizes", earlier, size)]
+    if np.diff([0, *filter(None, before), time]).min() < _GAP:
+        raise check.InputError(
+            f"analysis {look + 1} has {reached}, but must have more than the looks before it, in "
+            f"increasing order ({[t and round(t * rules.max_n) for t in before]}); check the look's "
+            "number, or give earlier_sizes, with None for a look that was not taken"
+        )
+    if look == len(rules.looks):
+        times = [*before, time]
+    elif 1 - time < _GAP:
+        raise check.InputError(
+            f"look is {look + 1}, an interim one, but the data have {reached} of the {rules.max_n:,} "
+            f"planned; the final analysis is look {len(planned)}"
+        )
+    else:
+        times = [*before, time, *(t if t - time >= _GAP else None for t in planned[look + 1 :])]
+    nearest = int(np.abs(np.array(planned) - time).argmin())
+    if earlier is None and nearest != look and abs(time - planned[look]) > 0.1:
+        check.caution(
+            f"these {reached} are judged as analysis {look + 1}, but are nearer the size of analysis "
+            f"{nearest + 1}; if they belong there, set the look to {nearest + 1}"
+        )
+    return times
+
+
+def _adjusted(
+    rules: Rules, evidence: Evidence, plan: Plan, at: int, z: float
+) -> tuple[float, Effect]:
+    times = plan.times[: at + 1]
+    bounds = tuple(bound / time**0.5 for bound, time in zip(plan.upper[:at], times, strict=False))
+    p_value, drifts = stagewise(times, bounds, z, rules.alpha)
+    # Each drift says how much of z to put down to chance. The data's own test turns that into an effect.
+    median, *limits = (
+        evidence.shown(evidence.effect_at(rules._sign * (z - drift * times[-1] ** 0.5), rules.null))
+        for drift in drifts
+    )
+    method = "adjusted: median-unbiased, stage-wise interval"
+    return p_value, Effect(
+        evidence.measure, median, min(limits), max(limits), 1 - 2 * rules.alpha, method
+    )
+
+
+def _departures(rules: Rules, evidence: Evidence, look: int, time: float, earlier: Any) -> str:
+    planned, unit = rules._times[look] * rules.max_n, rules.endpoint.unit
+    parts = []
+    if abs(time * rules.max_n - planned) >= 1:
+        rule = (
+            "the bounds were recomputed"
+            if rules.efficacy is None
+            else "your own bounds keep their z"
+        )
+        parts.append(
+            f"This analysis has the information of {time * rules.max_n:,.0f} {unit} where "
+            f"{planned:,.0f} were planned; {rule}."
+        )
+    if look and earlier is None:
+        parts.append("Earlier looks are taken to have been at their planned sizes.")
+    if evidence.measure == Counts.measure and not isinstance(evidence, Counts):
+        parts.append("A difference alone gives the score test only roughly: use the counts.")
+    return sentences(*parts)
+
+
+def analysis(
+    rules: Rules,
+    estimate: Any,
+    look: int,
+    prior: Mixture | None,
+    error: Any,
+    size: Any,
+    earlier: Any,
+) -> SequentialAnalysis:
+    evidence, time = _evidence(rules, estimate, look, error, size)
+    times, is_final = _times(rules, look, time, earlier), look == len(rules.looks)
+    scale = rules._scale
+    if (isinstance(estimate, Estimate) or error is not None) and evidence.error(rules.null):
+        scale = Scale(rules.null, rules._sign * evidence.error(rules.null) * time**0.5)
+    plan, at = rules._plan_at(times, scale), sum(t is not None for t in times[:look])
+    if rules.efficacy is not None and plan.times != rules._times:
+        advice = ", at the sizes reached; write None for the final bound to spend only what is left"
+        rules._check_spent(plan.times, rules._efficacy_z_at(times), advice)
+    z, bound = rules._sign * evidence.z(rules.null), plan.upper[at] / time**0.5
+    wins, loses = map(bool, rules._stops(plan, at, look, z, evidence.estimate))
+
+    def chance(belief: Any) -> float:
+        if wins or is_final:
+            return float(wins)
+        # Off the plan, a later futility bound can pass the efficacy bound, which then decides.
+        ahead = replace(plan, lower=tuple(np.minimum(plan.lower, np.array(plan.upper) - 1e-9)))
+        seen = at + 1, z * time**0.5
+        return float(
+            averaging.success_on_reaching(averaging.log_outcomes(ahead, scale, belief, seen), 0)
+        )
+
+    effects, adjusted_p = [evidence.effect(rules.alpha)], None
+    if rules.looks and (wins or loses):
+        adjusted_p, adjusted = _adjusted(rules, evidence, plan, at, z)
+        effects.append(adjusted)
+    if math.isinf(bound):
+        why = "this look has no test of efficacy"
+    elif (
+        abs(bound + special.ndtri(rules.alpha)) > 1e-6 and (z > -special.ndtri(rules.alpha)) != wins
+    ):
+        why = f"the design asks for z above {bound:.3f} here, and z is {z:.3f}"
+    else:
+        why = (
+            f"the verdict comes from the design's test, which sets z = {z:.3f} against {bound:.3f}"
+        )
+    null = evidence.shown(rules.null)
+    conflicts = [disagreement(effect, null, rules._sign > 0, wins, why) for effect in effects]
+    endings = ("success", "failure") if is_final else ("efficacy", "futility")
+    return SequentialAnalysis(
+        z,
+        chance(as_mixture(evidence.estimate)),
+        None if prior is None else chance(prior),
+        endings[0] if wins else endings[1] if loses else "continue",
+        bound,
+        time,
+        float(special.ndtr(-z)),
+        adjusted_p,
+        effects=tuple(effects),
+        note=sentences(_departures(rules, evidence, look, time, earlier), *conflicts),
+    )
