@@ -32,4 +32,6 @@ $(INSTALLED): requirements.txt pyproject.toml
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt -e .
+	@# On all cores, where pip would use one. A few packages ship files that are not meant to compile.
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib helpers || true
 	touch $@

@@ -1,8 +1,12 @@
 """A progress bar for people who are watching, and none in stored notebooks or logs."""
 
+import functools
+import os
 import sys
 
 from tqdm import tqdm
+
+WATCHED = "TRIALBOOK_WATCHED"  # set by the command line, whose kernel shares its terminal
 
 
 def _is_watched() -> bool:
@@ -15,3 +19,12 @@ def _is_watched() -> bool:
 
 def progress_bar(total: int) -> tqdm:
     return tqdm(total=total, unit=" trials", delay=2, leave=False, disable=not _is_watched())
+
+
+@functools.cache
+def announce(notice: str) -> None:
+    """Tell whoever is waiting, once."""
+    if os.environ.get(WATCHED):
+        print(f"trialbook: {notice}", file=sys.__stderr__, flush=True)
+    elif _is_watched():
+        print(f"trialbook: {notice}", file=sys.stderr, flush=True)

@@ -4,7 +4,10 @@ import logging
 import warnings
 from typing import Any
 
+from helpers._home import redirect_caches
 from helpers.checks import DesignWarning
+
+redirect_caches()
 
 # Two notices at import do not apply here: ArviZ announces a major version that the package's
 # requirements exclude, and PyTensor asks for a C compiler that `sample` does not use.
@@ -36,7 +39,7 @@ def sample(model: pm.Model, seed: int, draws: int = 2000, target_accept: float =
             compute_convergence_checks=False,
         )
     divergences = int(fit.sample_stats["diverging"].sum())
-    r_hat = float(az.rhat(fit, var_names=[v.name for v in model.free_RVs]).to_array().max())
+    r_hat = max(float(az.rhat(fit, var_names=[v.name])[v.name].max()) for v in model.free_RVs)
     if divergences or r_hat > 1.01:
         message = f"the sampler had {divergences} divergence(s) and an R-hat of {r_hat:.3f}"
         warnings.warn(message + ", so its draws may be biased", DesignWarning, stacklevel=2)

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ Task = Callable[[np.random.Generator, int], np.ndarray]  # sums over that many t
 Workers = Executor | str | None
 
 MAX_TRIALS = 100_000_000
+_PATIENCE = 10  # seconds that a cluster may be without workers
 _IN_FLIGHT = 512  # blocks; enough to feed a cluster, and it keeps memory flat
 
 
@@ -26,7 +27,8 @@ def check_n_trials(value: Any) -> int:
 def check_scheduler(address: Any) -> str | None:
     """A notebook's `scheduler`, tried now so that a wrong address fails before any work."""
     if address is not None:
-        _dask_client(address).close()
+        with _dask_client(address) as client:
+            _check_workers(client, address)
     return address
 
 
@@ -44,19 +46,49 @@ def _run_block(task: Task, seed: int, block: int, size: int) -> np.ndarray:
 
 
 @contextlib.contextmanager
-def _executor(workers: Workers) -> Iterator[Executor]:
+def _executor(workers: Workers) -> Iterator[tuple[Executor, Callable[[], None]]]:
+    """The executor, and a check that its workers can still finish the job."""
     if isinstance(workers, Executor):
-        yield workers
+        yield workers, lambda: None
     elif workers is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         pool = ThreadPoolExecutor(cores)
         try:
-            yield pool
+            yield pool, lambda: None
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
     else:
         with _dask_client(workers) as client:
-            yield client.get_executor(pure=False)
+            _check_workers(client, workers)
+            yield client.get_executor(pure=False), lambda: _check_workers(client, workers)
+            _check_workers(client, workers)  # some may have joined since
+
+
+def _check_workers(client: Any, address: str) -> None:
+    def fingerprint() -> str:  # nested, so that it travels to a worker that does not have it
+        import hashlib
+        import importlib.util
+        import pathlib
+
+        found = importlib.util.find_spec("helpers")
+        if found is None or found.origin is None:
+            return "none"
+        paths = sorted(pathlib.Path(found.origin).parent.rglob("*.py"), key=pathlib.Path.as_posix)
+        return hashlib.sha256("".join(p.read_text("utf-8") for p in paths).encode()).hexdigest()
+
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except TimeoutError:
+        raise check.InputError(
+            f"the scheduler {address} has had no workers for {_PATIENCE} seconds; start some with "
+            f"'dask worker {address}', or set scheduler to None"
+        ) from None
+    ours, theirs = fingerprint(), client.run(fingerprint, on_error="ignore")
+    if others := [worker for worker, found in theirs.items() if found != ours]:
+        raise check.InputError(
+            f"{len(others)} worker(s) of the scheduler {address}, such as {others[0]}, have no helpers or "
+            "another version of it; install this very release of trialbook on each, and restart them"
+        )
 
 
 def _dask_client(address: Any) -> Any:
@@ -89,10 +121,12 @@ def simulate(
     n_trials, seed = check_n_trials(n_trials), check.seed(seed)
     totals: list[Any] = [0.0] * len(tasks)
     waiting: collections.deque[tuple[int, int, Future]] = collections.deque()
-    with _executor(executor) as pool, progress_bar(n_trials * len(tasks)) as bar:
+    with _executor(executor) as (pool, check_workers), progress_bar(n_trials * len(tasks)) as bar:
 
         def collect() -> None:
             index, size, future = waiting[0]
+            while not wait([future], timeout=_PATIENCE).done:
+                check_workers()
             totals[index] = totals[index] + future.result()
             waiting.popleft()
             bar.update(size)

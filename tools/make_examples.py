@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from helpers.data._kinds import EXAMPLES
+from helpers.data._bytes import EXAMPLES
 
 rng = np.random.default_rng(2026)
 

@@ -26,7 +26,12 @@ def _digest(paths: Iterable[Path], salt: str) -> str:
 def code_digest() -> str:
     """Changes when `helpers`, its data or any installed package does."""
     versions = sorted(f"{package.name} {package.version}" for package in metadata.distributions())
-    sources = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.csv"), *(ROOT / "book").rglob("*.csv")]
+    sources = [
+        *PACKAGE.rglob("*.py"),
+        *PACKAGE.rglob("*.csv"),
+        *PACKAGE.rglob("*.json"),
+        *(ROOT / "book").rglob("*.csv"),
+    ]
     return _digest(sources, str(sorted(set(versions))))
 
 

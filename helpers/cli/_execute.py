@@ -1,5 +1,6 @@
 """Runs a notebook through papermill, in a kernel of this very Python."""
 
+import json
 import logging
 import os
 import sys
@@ -10,19 +11,18 @@ from unittest import mock
 
 import nbformat
 import papermill
-from ipykernel.kernelspec import write_kernel_spec
+import zmq
 from nbclient.exceptions import DeadKernelError
 from papermill.translators import PythonTranslator
+from traitlets.config import Config
 
 from helpers import InputError
+from helpers._progress import WATCHED
 from helpers.cli import _notebooks as notebooks
+from helpers.cli._notebooks import RunError
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _INPUT_ERRORS = ("InputError", "UnreachableTargetError")
-
-
-class RunError(RuntimeError):
-    """A run or a build failed for a reason other than a refused value."""
 
 
 def tags(cell: Any) -> list[str]:
@@ -46,6 +46,36 @@ def check_values(name: str, runs: list[dict[str, Any]]) -> None:
     _run_cells(name, notebook, None)
 
 
+def _prepare_kernel(folder: Path) -> tuple[dict[str, str], Config]:
+    """A kernel that owes nothing to the user's own kernels, IPython profile or start-up files."""
+    flags = [
+        "--IPKernelApp.log_level=CRITICAL",
+        "--IPKernelApp.capture_fd_output=False",  # so that a notice can reach the terminal
+        "--InteractiveShellApp.ignore_cwd=True",  # a user's helpers.py must not shadow ours
+        "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
+        "--HistoryManager.enabled=False",
+    ]
+    command = [
+        sys.executable,
+        "-Xfrozen_modules=off",
+        "-m",
+        "ipykernel_launcher",
+        "-f",
+        "{connection_file}",
+    ]
+    kernel = folder / "kernels" / "python3"
+    kernel.mkdir(parents=True)
+    (kernel / "kernel.json").write_text(json.dumps(_KERNEL | {"argv": command + flags}))
+    (folder / "ipython").mkdir()
+    config, sockets = Config(), str(folder / "kernel")
+    if (
+        os.name == "posix" and zmq.has("ipc") and len(os.fsencode(sockets)) < 100
+    ):  # a socket's limit
+        config.KernelManager.transport, config.KernelManager.ip = "ipc", sockets
+    environment = {"JUPYTER_PATH": str(folder), "IPYTHONDIR": str(folder / "ipython")}
+    return environment | {"PYTHONSAFEPATH": "1"}, config
+
+
 def _run_cells(
     name: str, notebook: Any, parameters: dict[str, Any] | None, quiet: bool = False
 ) -> Any:
@@ -53,19 +83,16 @@ def _run_cells(
     # In a log, wait long enough that a refused value is the only line.
     progress = {"desc": name, "leave": False} | ({} if sys.stderr.isatty() else {"delay": 8})
     with tempfile.TemporaryDirectory() as folder:
-        # A user's own "python3" kernel may belong to another environment.
-        kernel = Path(folder, "kernels", "python3")
-        # Ignoring the working folder for imports keeps a user's helpers.py from shadowing ours.
-        flags = ["--IPKernelApp.log_level=CRITICAL", "--InteractiveShellApp.ignore_cwd=True"]
-        write_kernel_spec(kernel, extra_arguments=flags)
+        environment, config = _prepare_kernel(Path(folder))
         try:
-            with mock.patch.dict(os.environ, JUPYTER_PATH=folder, PYTHONSAFEPATH="1"):
+            with mock.patch.dict(os.environ, environment | {WATCHED: "" if quiet else "1"}):
                 return papermill.execute_notebook(
                     notebook,
                     None,
                     parameters,
                     kernel_name="python3",
                     progress_bar=False if quiet else progress,
+                    config=config,
                 )
         except papermill.PapermillExecutionError as error:
             if error.ename in _INPUT_ERRORS:

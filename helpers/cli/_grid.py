@@ -13,10 +13,10 @@ from typing import Any
 
 from helpers import InputError
 from helpers import checks as check
-from helpers.cli import _parameters, _results
+from helpers.cli import _notebooks, _parameters, _results
 from helpers.cli._execute import check_values
 from helpers.cli._run import run
-from helpers.data._kinds import checksum
+from helpers.data._bytes import checksum
 
 MAX_RUNS = 1000
 TABLE = "grid.csv"
@@ -48,19 +48,31 @@ def _folder(point: dict[str, Any]) -> str:
     return "run-" + hashlib.sha256(repr(sorted(point.items())).encode()).hexdigest()[:10]
 
 
-def _finished(notebook: str, parameters: dict[str, Any], folder: Path) -> dict[str, Any] | None:
-    """The results in `folder`, if this release made them from these very parameters and files."""
+def _finished(
+    notebook: str, parameters: dict[str, Any], folder: Path, overwrite: bool
+) -> dict[str, Any] | None:
+    """The results in `folder`, if they came from these very parameters and files.
+
+    Those of another release are kept with a caution, unless they may be overwritten.
+    """
+    defaults = {name: given.default for name, given in _notebooks.parameters(notebook).items()}
     try:
         found = json.loads((folder / "results.json").read_text(encoding="utf-8"))
-        made = found["notebook"], found["parameters"], found["versions"]["trialbook"]
+        made, release = (
+            (found["notebook"], defaults | found["parameters"]),
+            found["versions"]["trialbook"],
+        )
         is_current = all(checksum(file["path"]) == file["sha256"] for file in found["files"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return (
-        found
-        if is_current and made == (notebook, parameters, metadata.version("trialbook"))
-        else None
-    )
+    if not is_current or made != (notebook, parameters):
+        return None
+    if release == metadata.version("trialbook"):
+        return found
+    caution = f"{folder.name} was made by trialbook {release}, whose results may differ; --overwrite runs it again"
+    if not overwrite:
+        print(f"trialbook: caution: {caution}", file=sys.stderr)
+    return None if overwrite else found | {"warnings": [caution, *found["warnings"]]}
 
 
 def _check_table(path: Path, folders: list[str]) -> None:
@@ -77,7 +89,9 @@ def run_grid(
     notebook: str, base: dict[str, Any], grid: list[dict[str, Any]], folder: Path, overwrite: bool
 ) -> Path:
     runs = {_folder(point): base | point for point in grid}
-    results = {name: _finished(notebook, values, folder / name) for name, values in runs.items()}
+    results = {
+        name: _finished(notebook, values, folder / name, overwrite) for name, values in runs.items()
+    }
     to_do = [name for name, found in results.items() if found is None]
     for name in to_do:
         _results.check_destination(folder / name, overwrite)
@@ -92,7 +106,7 @@ def run_grid(
         print(f"[{count}/{len(grid)}] {json.dumps(point)}: {state}", file=sys.stderr, flush=True)
         found = results[name] or run(notebook, runs[name], folder / name, overwrite)
         row = {
-            key: json.dumps(value) if isinstance(value, list | dict) else value
+            key: _results.as_json(value) if isinstance(value, list | dict) else value
             for key, value in point.items()
         }
         row |= {

@@ -10,21 +10,25 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from helpers.cli._execute import tags
 from helpers.cli._notebooks import ROOT
+from helpers.cli._results import records
 
 _STYLE = """
-body { font: 16px/1.55 system-ui, sans-serif; max-width: 50em; margin: 2em auto; padding: 0 1em; }
-h1 { line-height: 1.2; overflow-wrap: anywhere; }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 56em; margin: 1.5em auto; padding: 0 1em; }
+h1 { font-size: 1.7em; line-height: 1.2; overflow-wrap: anywhere; }
 h2 { margin-top: 1.8em; break-after: avoid; }
 img { max-width: 100%; }
 pre { overflow-x: auto; background: #f5f5f5; padding: 0.6em; font-size: 0.8em; }
 details.code summary { color: #666; cursor: pointer; font-size: 0.75em; }
-blockquote { border-left: 4px solid #D55E00; margin-left: 0; padding-left: 1em; }
+blockquote { border-left: 4px solid #D55E00; margin: 0.6em 0; padding-left: 1em; }
+h1 + h2 { margin-top: 0.6em; }
+@page { size: A4; margin: 18mm 17mm; @bottom-center { content: counter(page); font: 9pt sans-serif; } }
 @media print {
-  body { font-size: 10.5pt; margin: 0; max-width: none; }
+  body { font-size: 10pt; line-height: 1.4; margin: 0; padding: 0; max-width: none; }
   details.code { display: none; }
   .trialbook-table .scroll { overflow: visible; }
-  img, tr { break-inside: avoid; }
-  .table-caption { break-after: avoid; }
+  img, tr, blockquote, .trialbook-table:not(:has(tr:nth-child(16))) { break-inside: avoid; }
+  .table-caption, h2, h3, img { break-after: avoid; }
+  img { display: block; }
 }
 """
 # Only marked spans are typeset, so a user's text can never turn into mathematics.
@@ -54,8 +58,13 @@ def _output(output: Any) -> str:
 def _cell(cell: Any) -> str:
     if cell.cell_type == "markdown":
         return _markdown.render(cell.source)
+    # Cautions are gathered at the top, and code that the book hides stays in the notebook.
+    outputs = [
+        out for out in cell.outputs if not list(records({"cells": [{"outputs": [out]}]}, "warning"))
+    ]
+    is_shown = not {"hide-input", "parameters", "injected-parameters"} & set(tags(cell))
     code = f'<details class="code"><summary>Code</summary><pre>{html.escape(cell.source)}</pre></details>'
-    return code + "\n".join(map(_output, cell.outputs))
+    return code * is_shown + "\n".join(map(_output, outputs))
 
 
 def render(notebook: Any, title: str, warnings: list[str]) -> str:
@@ -64,9 +73,11 @@ def render(notebook: Any, title: str, warnings: list[str]) -> str:
     cautions = "".join(
         f"<blockquote><b>Caution:</b> {html.escape(warning)}.</blockquote>" for warning in warnings
     )
+    summary = [_cell(cell) for cell in cells if "summary" in tags(cell)]
     body = [
-        *(_cell(cell) for cell in cells if "summary" in tags(cell)),
+        *summary[:1],  # its heading
         cautions,
+        *summary[1:],
         _markdown.render(first.source.partition("\n")[2]),
         *(_cell(cell) for cell in cells if "summary" not in tags(cell)),
     ]

@@ -1,19 +1,17 @@
-"""Arguments, exit codes and one-line errors."""
+"""Arguments, exit codes and one-line errors. Each command imports only what it needs."""
 
 import argparse
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from helpers import InputError
+from helpers import DesignWarning, InputError
 from helpers.cli import _notebooks, _parameters
-from helpers.cli._build import build
-from helpers.cli._execute import RunError
-from helpers.cli._grid import points, run_grid
-from helpers.cli._run import run
+from helpers.cli._notebooks import RunError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -84,13 +82,22 @@ def _list(notebook: str | None) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     name = _notebooks.find(arguments.notebook)
-    values = _parameters.resolve(name, arguments.file, arguments.parameter)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DesignWarning)
+        values = _parameters.resolve(name, arguments.file, arguments.parameter)
+    cautions = [str(warning.message) for warning in caught if warning.category is DesignWarning]
     folder = arguments.output or Path("results", name)
     if arguments.grid:
+        from helpers.cli._grid import points, run_grid
+
+        for caution in cautions:
+            print(f"trialbook: caution: {caution}", file=sys.stderr)
         grid = points(name, arguments.grid, [given for given, _ in arguments.parameter])
         print(f"Wrote {run_grid(name, values, grid, folder, arguments.overwrite)}")
     else:
-        run(name, values, folder, arguments.overwrite)
+        from helpers.cli._run import run
+
+        run(name, values, folder, arguments.overwrite, cautions)
         print(f"Wrote {folder / 'report.html'}")
 
 
@@ -104,6 +111,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         elif arguments.command == "run":
             _run(arguments)
         else:
+            from helpers.cli._build import build
+
             print(f"Wrote {build(arguments.output, not arguments.no_execute)}")
     except (InputError, RunError, OSError) as error:
         print("trialbook: error:", " ".join(str(error).split()), file=sys.stderr)

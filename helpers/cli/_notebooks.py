@@ -15,6 +15,10 @@ PACKAGE = Path(__file__).resolve().parents[1]
 ROOT = PACKAGE / "_book" if (PACKAGE / "_book" / "book").is_dir() else PACKAGE.parent
 
 
+class RunError(RuntimeError):
+    """A run or a build failed for a reason other than a refused value."""
+
+
 @dataclass(frozen=True)
 class Parameter:
     default: Any

@@ -1,5 +1,6 @@
 """Parameter values in YAML 1.2, where 1e-3 is a number and 2:1 is not."""
 
+import codecs
 import datetime
 import json
 import re
@@ -10,10 +11,12 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 
 from helpers import InputError
+from helpers import checks as check
 from helpers.cli import _notebooks as notebooks
-from helpers.data._kinds import text_of
+from helpers.data._bytes import content_of, decode
 
 FORMAT_VERSION = 1
+MAX_CHARACTERS = 1_000_000  # of all values together, once aliases are written out
 
 
 def _plain(value: Any) -> Any:
@@ -28,8 +31,27 @@ def _plain(value: Any) -> Any:
     return None if value == "None" else value
 
 
+def _length(node: Any, known: dict[int, int]) -> int:
+    if id(node) not in known:
+        if isinstance(node.value, str):
+            known[id(node)] = 1 + len(node.value)
+        else:
+            parts = [
+                part
+                for item in node.value
+                for part in (item if isinstance(item, tuple) else [item])
+            ]
+            known[id(node)] = 1 + sum(_length(part, known) for part in parts)
+    return known[id(node)]
+
+
 def parse(text: str, where: str) -> Any:
     try:
+        tree = YAML(typ="safe", pure=True).compose(text)
+        if tree is not None and _length(tree, {}) > MAX_CHARACTERS:
+            raise ValueError(
+                f"with its aliases written out it has over {MAX_CHARACTERS:,} characters"
+            )
         return _plain(YAML(typ="safe", pure=True).load(text))
     except (YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
@@ -39,15 +61,23 @@ def parse(text: str, where: str) -> Any:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = text_of(path)
+    content = content_of(path)
+    text = decode(content, path.name)
     # In double quotes, YAML would read the \n of "data\new.csv" as a line break.
     if windows_path := re.search(
-        r'"[^"\n]*?(?<!\\)\\[^\\"\n]+\.(csv|tsv|txt|xlsx|xpt)"', text, re.I
+        r'"[^"\n]*?(?<!\\)\\[^\\"\n]+\.(csv|tsv|txt|xlsx|xpt|sas7bdat|dta|sav)"', text, re.I
     ):
         raise InputError(f"{path}: write {windows_path[0]} in single quotes, or with / for \\")
     values = parse(text, str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} must hold lines of the form 'name: value'")
+    is_unicode = b"\0" in content or content.removeprefix(codecs.BOM_UTF8) == text.encode()
+    for name, value in values.items():
+        if not is_unicode and not str(value).isascii():
+            check.caution(
+                f"{path.name} is not UTF-8, so {name} was read in the Western European code page, as "
+                f"{value!r}; if that is garbled, save the file as UTF-8"
+            )
     return values
 
 

@@ -44,6 +44,12 @@ def collect(name: str, parameters: dict[str, Any], notebook: Any) -> dict[str, A
     }
 
 
+def as_json(value: Any, **options: Any) -> str:
+    """Strict JSON has no word for infinity, but has numbers that are read as it."""
+    text = json.dumps(value, ensure_ascii=False, **options)
+    return re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda found: found[1] or "1e999", text)
+
+
 def _inert(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)

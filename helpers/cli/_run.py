@@ -1,7 +1,7 @@
 """`trialbook run`."""
 
-import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,17 @@ from helpers.cli import _html, _notebooks, _parameters, _results
 from helpers.cli._execute import execute
 
 
-def run(name: str, parameters: dict[str, Any], folder: Path, overwrite: bool) -> dict[str, Any]:
+def run(
+    name: str,
+    parameters: dict[str, Any],
+    folder: Path,
+    overwrite: bool,
+    cautions: Sequence[str] = (),
+) -> dict[str, Any]:
     _results.check_destination(folder, overwrite)
     notebook = execute(name, parameters)
     results = _results.collect(name, parameters, notebook)
+    results["warnings"] = [*cautions, *results["warnings"]]
     title = parameters.get("title") or _notebooks.heading(name)
     files = {
         f"tables/{table}.csv": _results.as_csv(rows) for table, rows in results["tables"].items()
@@ -23,7 +30,7 @@ def run(name: str, parameters: dict[str, Any], folder: Path, overwrite: bool) ->
     files["notebook.ipynb"] = nbformat.writes(notebook) + "\n"
     files["parameters.yaml"] = _parameters.as_yaml(name, parameters)
     files["results.json"] = (
-        json.dumps(results, indent=1, ensure_ascii=False) + "\n"
+        _results.as_json(results, indent=1) + "\n"
     )  # last: it marks the run as whole
     _results.write(folder, files, overwrite)
     for warning in results["warnings"]:

@@ -1,6 +1,5 @@
 """From a file's bytes to the cells of its table."""
 
-import codecs
 import csv
 import io
 import warnings
@@ -8,23 +7,16 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import charset_normalizer
 import pandas as pd
 
 from helpers import checks as check
 from helpers.checks import InputError
-from helpers.data._options import Options, heading
+from helpers.data._bytes import MAX_BYTES, decode
+from helpers.data._options import Options
 
-MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
 _MAX_CELLS = 10_000_000
 _HEADER_ROWS = 100  # how far down the header may be
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Grid(NamedTuple):
@@ -46,7 +38,12 @@ def grids(content: bytes, name: str, options: Options) -> list[Grid]:
     if content[:4] == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{name} is an old or password-protected workbook; save it as xlsx or CSV")
     if not is_workbook and not is_transport:
-        text = decode(content, name, options)
+        text = decode(
+            content,
+            name,
+            options.encoding,
+            [options.control, options.treatment, options.event, *options.columns.values()],
+        )
         return [Grid(mark, name, _text_rows(text, mark, name)) for mark in ",;\t|"]
     try:
         with warnings.catch_warnings():
@@ -62,37 +59,6 @@ def grids(content: bytes, name: str, options: Options) -> list[Grid]:
         raise InputError(
             f"{name} is damaged, or is not an xlsx or SAS transport file ({error})"
         ) from None
-
-
-def decode(content: bytes, name: str, options: Options) -> str:
-    marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
-    if not marked and content[:200].count(0) > len(content[:200]) / 4:
-        marked = (
-            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-        )
-    stated = marked or options.encoding
-    try:
-        return content.decode(stated or "utf-8").removeprefix("\ufeff")
-    except (UnicodeError, LookupError):
-        if stated:
-            raise InputError(
-                f"{name} is not valid {stated} text; check the option encoding"
-            ) from None
-    # Code pages agree on digits and ASCII, so the guess matters only for the labels we look for,
-    # and a wrong one cannot match them.
-    wanted = [options.control, options.treatment, options.event, *options.columns.values()]
-    labels = [heading(label) for label in wanted if not str(label).isascii()]
-    guesses = [match.encoding for match in charset_normalizer.from_bytes(content)]
-    for encoding in (
-        "cp1252",
-        *guesses,
-        *(f"cp{page}" for page in (1250, 1251, 1253, 1254, 850, 932)),
-        "mac-roman",
-    ):
-        text = content.decode(encoding, errors="replace")
-        if all(label in heading(text) for label in labels):
-            return text
-    return content.decode("cp1252", errors="replace")
 
 
 def _text_rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[Any]]]:

@@ -12,14 +12,11 @@ import numpy as np
 import pandas as pd
 
 from helpers import checks as check
-from helpers.checks import InputError
 from helpers.data import _patients as patients
 from helpers.data import _values as values
-from helpers.data._files import MAX_BYTES, decode
+from helpers.data._bytes import content_of
 from helpers.data._options import Options
 from helpers.data._table import Table, load
-
-EXAMPLES = Path(__file__).parent / "examples"
 
 
 @dataclass(frozen=True)
@@ -100,37 +97,6 @@ _KINDS = {
     "single-arm-looks": _Kind(_looks, [("responders", "n")]),
     "estimates": _Kind(_estimates, [("estimate", "standard_error")], ("trial",)),
 }
-
-
-def content_of(path: Any) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        check.refuse("the data file", path, "a path")
-    file = Path(path).expanduser()
-    if str(path).startswith("example:"):
-        examples = [
-            f"example:{example.stem.removeprefix('simulated-')}"
-            for example in sorted(EXAMPLES.glob("*.csv"))
-        ]
-        file = EXAMPLES / f"simulated-{check.choice('the data file', str(path), examples)[8:]}.csv"
-    try:
-        if not file.is_file():
-            raise InputError(
-                f"there is no file {os.fspath(path)!r}; a relative path starts from the current folder"
-            )
-        check.integer(f"the size of {file.name} in bytes", file.stat().st_size, 1, MAX_BYTES)
-        return file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{os.fspath(path)!r} cannot be read: {error.strerror}") from None
-
-
-def checksum(path: str | os.PathLike) -> str:
-    """The SHA-256 that a report shows for this file."""
-    return hashlib.sha256(content_of(path)).hexdigest()
-
-
-def text_of(path: str | os.PathLike) -> str:
-    """A text file's contents, whichever way an editor encoded them."""
-    return decode(content_of(path), Path(path).name, Options())
 
 
 def read(path: str | os.PathLike, kind: str, options: Mapping[str, Any] | None = None) -> Dataset:

@@ -9,7 +9,7 @@ from typing import Any
 
 from helpers import checks as check
 
-DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
 def plain(value: object) -> str:

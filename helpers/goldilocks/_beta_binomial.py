@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from helpers._jit import compiled
+from helpers._jit import compiled, inner
 
 
-@compiled
+@inner
 def beta_binomial(n: int, a: float, b: float) -> np.ndarray:
     """The probabilities of 0 to `n` successes, built outwards from the mean to avoid underflow."""
     pmf = np.empty(n + 1)
@@ -15,7 +15,11 @@ def beta_binomial(n: int, a: float, b: float) -> np.ndarray:
         pmf[x + 1] = pmf[x] * ((n - x) * (a + x) / ((x + 1) * (b + n - x - 1)))
     for x in range(middle, 0, -1):
         pmf[x - 1] = pmf[x] * (x * (b + n - x) / ((n - x + 1) * (a + x - 1)))
-    pmf *= 1 / pmf.sum()
+    total = 0.0
+    for x in range(n + 1):
+        total += pmf[x]
+    for x in range(n + 1):
+        pmf[x] *= 1 / total
     return pmf
 
 
@@ -46,7 +50,7 @@ def chance_of_win(
     return chances
 
 
-@compiled
+@inner
 def _pmf(errors: int, m: int, right: int, wrong: int, logs: np.ndarray) -> float:
     """The beta-binomial probability of `errors` in `m` more, from the log-gamma tables `logs`."""
     if errors < 0 or errors > m:
@@ -56,7 +60,7 @@ def _pmf(errors: int, m: int, right: int, wrong: int, logs: np.ndarray) -> float
     return np.exp(ways + after - logs[0, right] - logs[1, wrong] + logs[2, right + wrong])
 
 
-@compiled
+@inner
 def _chance_by_group_size(
     right: int, wrong: int, most: int, prior: np.ndarray, allowed: np.ndarray, logs: np.ndarray
 ) -> np.ndarray:
@@ -89,18 +93,21 @@ def chance_of_both_goals(
     """
     chances = np.empty(len(seen))
     for t in range(len(seen)):
-        split = beta_binomial(
-            future, priors[2, 0] + seen[t, 0].sum(), priors[2, 1] + seen[t, 1].sum()
-        )
-        likely = np.flatnonzero(split > 1e-14)
+        positives, negatives = seen[t, 0, 0] + seen[t, 0, 1], seen[t, 1, 0] + seen[t, 1, 1]
+        split = beta_binomial(future, priors[2, 0] + positives, priors[2, 1] + negatives)
+        fewest, most = 0, future
+        while split[fewest] <= 1e-14:
+            fewest += 1
+        while split[most] <= 1e-14:
+            most -= 1
         positive = _chance_by_group_size(
-            seen[t, 0, 0], seen[t, 0, 1], likely[-1], priors[0], allowed[0], logs[0]
+            seen[t, 0, 0], seen[t, 0, 1], most, priors[0], allowed[0], logs[0]
         )
         negative = _chance_by_group_size(
-            seen[t, 1, 0], seen[t, 1, 1], future - likely[0], priors[1], allowed[1], logs[1]
+            seen[t, 1, 0], seen[t, 1, 1], future - fewest, priors[1], allowed[1], logs[1]
         )
         total = 0.0
-        for m in likely:
+        for m in range(fewest, most + 1):
             total += split[m] * positive[m] * negative[future - m]
         chances[t] = min(max(total, 0.0), 1.0)
     return chances
@@ -111,14 +118,17 @@ def count_at_looks(
     kinds: np.ndarray, entry: np.ndarray, sizes: np.ndarray, delay: float
 ) -> np.ndarray:
     """Counts [(known at the look, eventually), trial, look, arm, (good, bad, lost)]."""
-    counts = np.zeros((2, len(kinds), sizes.size, 6), dtype=np.int64)
+    counts = np.empty((2, len(kinds), sizes.size, 2, 3), np.int64)
     for which in range(2):
         for t in range(len(kinds)):
             patient = 0
             for k, n in enumerate(sizes):
-                if k:
-                    counts[which, t, k] = counts[which, t, k - 1]
+                now = counts[which, t, k]
+                for kind in range(6):
+                    now[kind // 3, kind % 3] = (
+                        counts[which, t, k - 1, kind // 3, kind % 3] if k else 0
+                    )
                 while patient < n and (which or entry[t, patient] + delay <= entry[t, n - 1]):
-                    counts[which, t, k, kinds[t, patient]] += 1
+                    now[kinds[t, patient] // 3, kinds[t, patient] % 3] += 1
                     patient += 1
-    return counts.reshape(2, len(kinds), sizes.size, 2, 3)
+    return counts

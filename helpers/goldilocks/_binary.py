@@ -28,6 +28,32 @@ from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
 
+def _enrol(
+    seeds: tuple,
+    trials: tuple[int, int],
+    sizes: tuple[int, ...],
+    allocation: tuple[int, int],
+    delay: float,
+    lower_is_better: bool,
+    **scenario: Any,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times of the looks and `count_at_looks`. `trials` is (how many, in a block of how many)."""
+    # One stream for each kind of draw keeps a trial the same whatever the block's size.
+    streams = np.random.default_rng(np.random.SeedSequence(seeds[0], spawn_key=seeds[1])).spawn(4)
+    shape, at = (trials[0], sizes[-1]), np.array(sizes)
+    entry = patients.entry_times(streams[0].standard_exponential(shape).cumsum(axis=1), scenario)
+    treated = patients.assign(streams[1], trials[1], sizes[-1], allocation)[: trials[0]]
+    rates = np.where(treated, scenario["treatment_rate"], scenario["control_rate"] or 0.0)
+    is_bad = (streams[2].random(shape) < rates) == lower_is_better
+    is_lost = streams[3].random(shape) < scenario["dropout"] if scenario["dropout"] else False
+    kinds = (3 * treated + np.where(is_lost, 2, is_bad)).astype(np.int8)
+    return np.ascontiguousarray(entry[:, at - 1]), count_at_looks(kinds, entry, at, delay)
+
+
+# A calibration judges the same patients at many levels, and enrolling them is most of the work.
+_enrol_again = functools.lru_cache(maxsize=40)(_enrol)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BinaryDesign(GoldilocksDesign):
     """Stops enrolment when success is likely with the patients in hand, or unlikely even at `max_n`.
@@ -110,6 +136,7 @@ class BinaryDesign(GoldilocksDesign):
 
     def _chance(self, seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """Of success, given counts [trial, arm, (good, bad)] and outcomes to come [trial, arm]."""
+        seen = np.ascontiguousarray(seen)  # one layout, so that the kernel compiles once
         totals, chances = seen.sum(axis=2) + unseen, np.empty(len(seen))
         keys = totals[:, 0] * (2 * MAX_ENROLLED + 1) + totals[:, 1]
         for key in np.unique(keys):
@@ -159,6 +186,23 @@ class BinaryDesign(GoldilocksDesign):
         return self._analysis(
             n, effects=self._effects(seen[0]), higher_wins=not self.lower_is_better, **found
         )
+
+    def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
+        enrolled = np.array(patients.still_to_enrol(self._block, n, 0, 0))
+        entry = patients.entry_times(np.arange(1.0, n + 1), scenario)
+        waiting = np.mean(entry + self.outcome_delay > entry[-1]) * (n < self.max_n)
+        pending = np.round(enrolled * waiting).astype(int)
+        known = np.round((enrolled - pending) * (1 - scenario["dropout"]))
+        control = scenario["control_rate"] or 0.0
+        good = np.round(known * [1 - control if self.lower_is_better else control, merit])
+        seen = np.column_stack([good, known - good]).astype(int)
+        if not known[1]:
+            return np.nan, "continue"
+        rate = seen[1, int(self.lower_is_better)] / known[1]
+        if n == self.max_n:
+            return rate, self._verdict(seen)["decision"]
+        p_now, p_max = self._predict(seen[None], pending[None], enrolled[None])
+        return rate, self._decision(n, p_now[0], p_max[0])
 
     def _has_outcomes(self, seen: np.ndarray) -> bool:
         return bool(seen[1].any() and (self.goal is not None or seen[0].any()))
@@ -220,6 +264,7 @@ class BinaryDesign(GoldilocksDesign):
         accrual_rate: ArrayLike | None = None,
         *,
         alpha: float = 0.025,
+        confidence: float | None = None,
         n_trials: int = 10_000,
         seed: int = 0,
         executor: Workers = None,
@@ -227,7 +272,8 @@ class BinaryDesign(GoldilocksDesign):
     ) -> Calibration[Self]:
         """The largest final `alpha`, up to twice the target, that holds the target in every null.
 
-        The treated rate is on the null boundary for each `control_rate`, or at the goal.
+        The treated rate is on the null boundary for each `control_rate`, or at the goal. With a
+        `confidence` such as 0.95, the error's one-sided upper limit is held, not only its estimate.
         """
         nulls = self._scenarios(control_rate, self.goal or 0.5, accrual_rate, **scenario)
         if self.goal is None:
@@ -242,7 +288,7 @@ class BinaryDesign(GoldilocksDesign):
 
         candidates = alpha_candidates(check.alpha(alpha), 0.04, 2)
         return self._calibrate(
-            design_with, "alpha", candidates, alpha, nulls, (n_trials, seed, executor)
+            design_with, "alpha", candidates, alpha, nulls, (n_trials, seed, executor), confidence
         )
 
     def _scenarios(
@@ -276,18 +322,17 @@ class BinaryDesign(GoldilocksDesign):
         return min(2000, 600_000 // self.max_n)
 
     def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
-        # One stream for each kind of draw keeps a trial the same whatever the block's size.
-        streams, shape = rng.spawn(4), (size, self.max_n)
-        entry = patients.entry_times(
-            streams[0].standard_exponential(shape).cumsum(axis=1), scenario
+        seeds: Any = rng.bit_generator.seed_seq
+        enrol = _enrol_again if size * len(self._sizes) <= 20_000 else _enrol
+        time, (known, eventual) = enrol(
+            (seeds.entropy, seeds.spawn_key),
+            (size, self._block_size),
+            tuple(self._sizes.tolist()),
+            self._block,
+            self.outcome_delay,
+            self.lower_is_better,
+            **scenario,
         )
-        treated = patients.assign(streams[1], self._block_size, self.max_n, self._block)[:size]
-        rates = np.where(treated, scenario["treatment_rate"], scenario["control_rate"] or 0.0)
-        is_bad = (streams[2].random(shape) < rates) == self.lower_is_better
-        is_lost = streams[3].random(shape) < scenario["dropout"] if scenario["dropout"] else False
-        kinds = (3 * treated + np.where(is_lost, 2, is_bad)).astype(np.int8)
-        time = np.ascontiguousarray(entry[:, self._sizes - 1])
-        known, eventual = count_at_looks(kinds, entry, self._sizes, self.outcome_delay)
 
         p_now, p_max, wins = np.full((3, size, len(self._sizes)), np.nan)
         success, futility = self._thresholds

@@ -1,5 +1,6 @@
 """What the Goldilocks designs have in common: looks, thresholds, simulation and calibration."""
 
+import bisect
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from helpers.simulation import Workers
 MAX_N = 20_000
 MAX_ENROLLED = 30_000  # a real trial can overshoot its max_n
 MAX_LOOKS = 200
+WINS = ("efficacy", "success")
 Threshold = Sequence[float | None] | float | None
 
 
@@ -183,10 +185,10 @@ class GoldilocksDesign:
         if decision not in ("success", "failure"):
             why = "this is not the final analysis, and the interval does not allow for the looks"
         conflicts = [
-            disagreement(effect, null, higher_wins, decision in ("success", "efficacy"), why)
+            disagreement(effect, null, higher_wins, decision in WINS, why)
             for effect, null in effects
         ]
-        if len(effects) > 1 and decision not in ("success", "efficacy") and not all(conflicts):
+        if len(effects) > 1 and decision not in WINS and not all(conflicts):
             conflicts = []  # every goal must be met, so one interval that misses explains the decision
         note = sentences(self._departures(n, decision), remark, *conflicts)
         shown = tuple(effect for effect, _ in effects)
@@ -231,9 +233,7 @@ class GoldilocksDesign:
 
         The last row's `outcome` is "success" or "failure".
         """
-        scenarios = self._scenarios(**scenario)
-        if len(scenarios) > 1:
-            check.refuse("the scenario", scenario, "one value of each argument")
+        scenarios = self._one_scenario(scenario)
         block, index = divmod(
             check.integer("trial", trial, 0, simulation.MAX_TRIALS), self._block_size
         )
@@ -257,6 +257,39 @@ class GoldilocksDesign:
             last = result
         return table.assign(decision=[*["continue"] * end, last], outcome=[*[""] * end, result])
 
+    def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
+        """The effect seen and the decision, for data that improve as `merit` goes from 0 to 1."""
+        raise NotImplementedError
+
+    def boundaries(self, **scenario: Any) -> pd.DataFrame:
+        """About which observed effect each rule applies, at each look and at the final analysis.
+
+        The effect is the treated rate, the hazard ratio or the sensitivity. All else in the data is
+        as typical as can be of the `scenario`, so a real trial's bounds will differ a little. A
+        bound is missing where its rule is off, or where no such data would trigger it.
+        """
+        (truth,), rows = self._one_scenario(scenario), []
+        for n in self._sizes.tolist():
+            typical = functools.cache(functools.partial(self._typical, truth, n))
+            merits = (np.arange(1025) / 1024).tolist()
+            # Decisions run from futility through going on to a win, and only their borders matter.
+            losing = bisect.bisect(merits, False, key=lambda m: typical(m)[1] != "futility")
+            winning = bisect.bisect(merits, False, key=lambda m: typical(m)[1] in WINS)
+            rows.append(
+                {
+                    "n": n,
+                    "futility": typical(merits[losing - 1])[0] if losing else np.nan,
+                    "efficacy": typical(merits[winning])[0] if winning < len(merits) else np.nan,
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def _one_scenario(self, scenario: dict[str, Any]) -> list[Scenario]:
+        scenarios = self._scenarios(**scenario)
+        if len(scenarios) > 1:
+            check.refuse("the scenario", scenario, "one value of each argument")
+        return scenarios
+
     def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
         return self._characteristics(scenarios, *run)["p_success"].to_numpy()
 
@@ -268,9 +301,10 @@ class GoldilocksDesign:
         alpha: float,
         nulls: list[Scenario],
         run: tuple[int, int, Workers],
+        confidence: float | None,
         errors_at: Callable[[float], np.ndarray] | None = None,
     ) -> Calibration[Self]:
-        n_trials, seed, executor = run
+        n_trials, seed, executor = simulation.check_n_trials(run[0]), *run[1:]
 
         def rerun(value: float) -> np.ndarray:
             return design_with(value)._success_rates(nulls, *run)
@@ -280,7 +314,15 @@ class GoldilocksDesign:
 
         grid = pd.DataFrame(map(inputs, nulls))
         return hold_type_i_error(
-            design_with, errors_at or rerun, parameter, candidates, alpha, grid, n_trials, confirm
+            design_with,
+            errors_at or rerun,
+            parameter,
+            candidates,
+            alpha,
+            grid,
+            n_trials,
+            confirm,
+            confidence,
         )
 
 

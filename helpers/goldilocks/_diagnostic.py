@@ -148,21 +148,7 @@ class DiagnosticDesign(GoldilocksDesign):
         groups = check.responders("positives", positives), check.responders("negatives", negatives)
         seen = np.array([[(right, n - right) for right, n in groups]])
         n = self._enrolled(seen.sum() + check.integer("lost", lost, 0, MAX_ENROLLED))
-        threshold = self._thresholds_at(n)[0]
-        if self._is_final(final, n, 0):
-            threshold = float(np.fmin(self._final, threshold)) if n in self.looks else self._final
-            found = verdict(self._meets(seen, threshold)[0], round(1 - threshold, 14))
-        else:
-            p_max = float(self._p_max(seen, n)[0])
-            may_stop = groups[0][1] >= self.min_positives
-            decision = self._decision(
-                n, float(self._meets(seen, threshold)[0]), p_max if may_stop else 1
-            )
-            found = {
-                "p_now": float(self._meets(seen, self._final)[0]),
-                "p_max": p_max,
-                "decision": decision,
-            }
+        threshold, found = self._judge(seen, n, self._is_final(final, n, 0))
         goals = self.sensitivity_goal, self.specificity_goal
         if found["decision"] in ("success", "efficacy"):
             _warn_of_few(groups, goals)
@@ -177,6 +163,27 @@ class DiagnosticDesign(GoldilocksDesign):
         too_few = f"There are fewer than {self.min_positives} reference positives, so no success is possible."
         remark = too_few * (groups[0][1] < self.min_positives)
         return self._analysis(n, effects=effects, higher_wins=True, remark=remark, **found)
+
+    def _judge(self, seen: np.ndarray, n: int, final: bool) -> tuple[float, dict[str, Any]]:
+        """The threshold that applies, and the decision with its predictions."""
+        threshold = self._thresholds_at(n)[0]
+        if final:
+            threshold = float(np.fmin(self._final, threshold)) if n in self.looks else self._final
+            return threshold, verdict(self._meets(seen, threshold)[0], round(1 - threshold, 14))
+        p_now, p_max = float(self._meets(seen, self._final)[0]), float(self._p_max(seen, n)[0])
+        may_stop = seen[0, 0].sum() >= self.min_positives
+        decision = self._decision(
+            n, float(self._meets(seen, threshold)[0]), p_max if may_stop else 1
+        )
+        return threshold, {"p_now": p_now, "p_max": p_max, "decision": decision}
+
+    def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
+        known = round(n * (1 - scenario["dropout"]))
+        sizes = np.array([positives := round(known * scenario["prevalence"]), known - positives])
+        right = np.round(sizes * [merit, scenario["specificity"]]).astype(int)
+        seen = np.column_stack([right, sizes - right])[None]
+        seen_rate = right[0] / positives if positives else np.nan
+        return seen_rate, self._judge(seen, n, n == self.max_n)[1]["decision"]
 
     def operating_characteristics(
         self,
@@ -204,6 +211,7 @@ class DiagnosticDesign(GoldilocksDesign):
         *,
         other: ArrayLike = 1.0,
         alpha: float = 0.025,
+        confidence: float | None = None,
         n_trials: int = 10_000,
         seed: int = 0,
         executor: Workers = None,
@@ -228,7 +236,13 @@ class DiagnosticDesign(GoldilocksDesign):
             round(1 - level, 14) for level in alpha_candidates(check.alpha(alpha), 0.004, 2)
         ]
         return self._calibrate(
-            design_with, "success_threshold", candidates, alpha, nulls, (n_trials, seed, executor)
+            design_with,
+            "success_threshold",
+            candidates,
+            alpha,
+            nulls,
+            (n_trials, seed, executor),
+            confidence,
         )
 
     def _scenarios(

@@ -23,13 +23,15 @@ from helpers.simulation import Workers
 
 
 @compiled
-def _log_rank_paths(cohort: tuple, when: np.ndarray, model: Model) -> np.ndarray:
+def _log_rank_paths(cohort: tuple, when: np.ndarray, model: Model, work: np.ndarray) -> np.ndarray:
     """The z-statistic and the patients enrolled, at the calendar times `when` [trial, analysis]."""
     entry, treated, event, dropout = cohort
-    found, work = np.empty((2, *when.shape)), workspace(entry.shape[1])
+    found = np.empty((2, *when.shape))
     for t in range(len(when)):
+        n = 0
         for k, now in enumerate(when[t]):
-            n = np.searchsorted(entry[t], now, side="right")
+            while n < entry.shape[1] and entry[t, n] <= now:
+                n += 1
             # A hair later, so that rounding cannot hide the event that triggers the analysis.
             times, codes, _ = observe(
                 entry[t, :n], treated[t, :n], event[t, :n], dropout[t, :n], now, 1e-12 * now
@@ -176,14 +178,14 @@ class EventDrivenDesign:
             np.minimum(np.sort(dates)[:, bounds["events"].to_numpy() - 1], last)
         )
         model = Model(
-            0,
+            None,
             math.copysign(1, self.hazard_ratio - 1),
             0.0,
             np.array([0, np.inf]),
-            np.ones((2, 2)),
+            np.ones((2, 1, 2)),
             0.0,
         )
-        z, enrolled = _log_rank_paths(cohort, when, model)
+        z, enrolled = _log_rank_paths(cohort, when, model, workspace(self.max_n))
         wins = z > bounds["efficacy_z"].to_numpy()
         at = np.arange(size), (wins | (z <= bounds["futility_z"].to_numpy())).argmax(axis=1)
         early = at[1] < self.n_analyses - 1

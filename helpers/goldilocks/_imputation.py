@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from helpers._jit import compiled
+from helpers._jit import compiled, inner
 from helpers.goldilocks._survival_tests import Model, statistic, update, workspace
 
 SETTLING_ERROR = 0.001
@@ -18,8 +18,33 @@ class Interim(NamedTuple):
     times: np.ndarray
     codes: np.ndarray
     at_risk: np.ndarray
-    to_enrol: np.ndarray  # by arm
+    to_enrol: tuple[int, int]  # by arm
     accrual_rate: float
+
+
+class Looks(NamedTuple):
+    """A design's rules, indexed [(success, futility), look] where they differ by look."""
+
+    sizes: np.ndarray
+    planned: tuple[int, int]  # each arm's size at the maximum
+    assumed_rate: float  # of accrual, or 0 for the trial's average so far
+    rules: np.ndarray  # an index into the next two, or −1 where a rule is off
+    settle: np.ndarray
+    wins_needed: np.ndarray
+
+
+class Followed(NamedTuple):
+    """Arrays [trial, look], with a first axis (Pₙ, Pₘₐₓ) for the first two."""
+
+    edge: np.ndarray  # the critical value below which that probability passes its threshold
+    chance: np.ndarray  # its estimate, at the lowest critical value
+    statistic: np.ndarray  # of the final test, had enrolment stopped here
+    events: np.ndarray
+    imputations: np.ndarray
+
+    @classmethod
+    def blank(cls, trials: int, looks: int) -> "Followed":
+        return cls(*np.full((2, 2, trials, looks), np.nan), *np.full((3, trials, looks), np.nan))
 
 
 def never_settle(most: int) -> np.ndarray:
@@ -50,7 +75,7 @@ def settling_counts(threshold: float, most: int) -> np.ndarray:
     return counts
 
 
-@compiled
+@inner
 def _event_time(start: float, exposure: float, scales: np.ndarray, starts: np.ndarray) -> float:
     """When a patient at risk from `start` has used up `exposure`; `scales` are 1 / hazard."""
     for piece in range(scales.size - 1):
@@ -67,52 +92,63 @@ def impute(
     rng: np.random.Generator,
     data: Interim,
     model: Model,
+    work: np.ndarray,
     settle: np.ndarray,
-    low: float,
-    high: float,
+    levels: tuple[float, float],
 ) -> np.ndarray:
     """The final statistic in each imputed completion of the trial.
 
-    It stops early if, by `settle`, too few beat `low` or enough beat `high`.
+    It stops early if, by `settle`, too few beat the lower of `levels` or enough beat the higher.
     """
-    n, future = data.times.size, data.to_enrol.sum()
-    times, codes = np.zeros(n + future), np.zeros(n + future, dtype=np.int8)
-    times[:n], codes[:n] = data.times, data.codes
+    n, future = data.times.size, data.to_enrol[0] + data.to_enrol[1]
+    # The patients whose outcome is open come first, so that the loops over them vectorise.
+    times, codes = np.empty(n + future), np.empty(n + future, np.int8)
+    so_far, arms = np.empty(n + future), np.empty(n + future, np.int8)
+    enrolled, closed = 0, n + future
+    for i in range(n):
+        if data.at_risk[i]:
+            so_far[enrolled], arms[enrolled] = data.times[i], data.codes[i]
+            enrolled += 1
+        else:
+            closed -= 1
+            times[closed], codes[closed] = data.times[i], data.codes[i]
     for j in range(future):  # the arms alternate evenly, as small blocks make them
-        codes[n + j] = ((j + 1) * data.to_enrol[1]) // future - (j * data.to_enrol[1]) // future
-    open_ = np.concatenate((np.flatnonzero(data.at_risk), np.arange(n, n + future)))
-    open_ = open_.astype(np.uint64)
-    so_far, arms, horizon = times[open_], codes[open_], np.empty(open_.size)
-    drawn = np.empty(open_.size)
-    posterior, work = update(data.times, data.codes, model), workspace(n + future)
-    scales, enrolled = np.empty(posterior.shape[:2]), open_.size - future
+        so_far[enrolled + j] = 0.0
+        arms[enrolled + j] = ((j + 1) * data.to_enrol[1]) // future - (
+            j * data.to_enrol[1]
+        ) // future
+    posterior, horizon, drawn = (
+        update(data.times, data.codes, model),
+        np.empty(closed),
+        np.empty(closed),
+    )
+    scales = np.empty((2, posterior.shape[1]))
     results, above_low, above_high = np.empty(settle.shape[1] - 1), 0, 0
     for m in range(results.size):
         for arm in range(2):
             for piece in range(scales.shape[1]):
-                scales[arm, piece] = posterior[arm, piece, 1] / max(
-                    rng.standard_gamma(posterior[arm, piece, 0]), 1e-200
-                )
+                events = max(rng.standard_gamma(posterior[arm, piece, 0]), 1e-200)
+                scales[arm, piece] = posterior[arm, piece, 1] / events
         left = model.follow_up  # the last patient has this much, and each earlier one a gap more
-        for j in range(open_.size - 1, enrolled - 1, -1):
+        for j in range(closed - 1, enrolled - 1, -1):
             horizon[j] = left
             left += rng.standard_exponential() / data.accrual_rate
         for j in range(enrolled):
             horizon[j] = so_far[j] + left
-        for j in range(open_.size):
+        for j in range(closed):
             drawn[j] = rng.standard_exponential()
         if scales.shape[1] == 1:
-            for j in range(open_.size):
-                drawn[j] = so_far[j] + drawn[j] * scales[np.uint64(arms[j]), 0]
+            control, treated = scales[0, 0], scales[1, 0]
+            for j in range(closed):
+                drawn[j] = so_far[j] + drawn[j] * (treated if arms[j] else control)
         else:
-            for j in range(open_.size):
+            for j in range(closed):
                 drawn[j] = _event_time(so_far[j], drawn[j], scales[arms[j]], model.starts)
-        for j in range(open_.size):
-            times[open_[j]] = min(drawn[j], horizon[j])
-            codes[open_[j]] = arms[j] + 2 * (drawn[j] < horizon[j])
+        for j in range(closed):
+            times[j], codes[j] = min(drawn[j], horizon[j]), arms[j] + 2 * (drawn[j] < horizon[j])
         results[m] = statistic(times, codes, model, work)
-        above_low += results[m] > low
-        above_high += results[m] > high
+        above_low += results[m] > levels[0]
+        above_high += results[m] > levels[1]
         if above_low <= settle[0, m + 1] or above_high >= settle[1, m + 1]:
             return results[: m + 1]
     return results
@@ -129,86 +165,99 @@ def observe(
 ) -> tuple:
     """Times, codes and who is still at risk, at `extra` after the calendar time `now`."""
     n = entry.size
-    times, codes, at_risk = np.empty(n), np.empty(n, dtype=np.int8), np.empty(n, dtype=np.bool_)
+    times, codes, at_risk = np.empty(n), np.empty(n, np.int8), np.empty(n, np.bool_)
     for i in range(n):
         followed = now - entry[i] + extra
-        times[i] = min(event[i], dropout[i], followed)
+        times[i] = min(min(event[i], dropout[i]), followed)
         codes[i] = treated[i] + 2 * (event[i] == times[i])
         at_risk[i] = followed < min(event[i], dropout[i])
     return times, codes, at_risk
 
 
-@compiled
-def can_win(patients: tuple, sizes: np.ndarray, model: Model, critical: float) -> np.ndarray:
-    """Which trials would succeed after stopping at one of `sizes`. No rule makes the others win."""
-    entry, treated, event, dropout = patients
-    possible, work = np.zeros(len(entry), dtype=np.bool_), workspace(sizes[-1])
-    for t in range(len(entry)):
-        for n in sizes:
-            cohort = entry[t, :n], treated[t, :n], event[t, :n], dropout[t, :n]
-            times, codes, _ = observe(*cohort, entry[t, n - 1], model.follow_up)
-            possible[t] |= statistic(times, codes, model, work) > critical
-    return possible
+@inner
+def _kth_largest(values: np.ndarray, k: int) -> float:
+    """By Hoare's selection, which reorders `values`. NumPy's takes seconds to compile."""
+    low, high = 0, values.size - 1
+    while low < high:
+        pivot, i, j = values[k - 1], low, high
+        while i <= j:
+            while values[i] > pivot:
+                i += 1
+            while values[j] < pivot:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < k - 1 else low, j if k - 1 < i else high
+    return values[k - 1]
 
 
 @compiled
 def run_trials(
     rng: np.random.Generator,
     patients: tuple,
-    sizes: np.ndarray,
-    planned: np.ndarray,
-    assumed_rate: float,
+    looks: Looks,
     model: Model,
-    settle: np.ndarray,
-    rules: np.ndarray,
-    wins_needed: np.ndarray,
-    low: float,
-    high: float,
-) -> np.ndarray:
-    """Follow each trial for all critical values from `low` to `high` at once.
-
-    Returns [trial, look, quantity]. Quantity 0 is the critical value below which Pₙ stops the
-    trial, 1 the one from which Pₘₐₓ does, 2 and 3 the estimates of Pₙ and Pₘₐₓ at `low`, 4 the
-    final statistic, 5 the events so far and 6 the imputations used. `rules` [rule, look] indexes
-    `settle` and `wins_needed`, or is −1 where a rule is off.
-    """
+    work: np.ndarray,
+    levels: tuple[float, float],
+    found: Followed,
+) -> None:
+    """Follow each trial for all critical values between the two `levels` at once, into `found`."""
     entry, treated, event, dropout = patients
-    result, work = np.full((len(entry), sizes.size, 7), np.nan), workspace(sizes[-1])
     for t in range(len(entry)):
-        lowest, highest = low, high  # the critical values under which this trial is still running
-        for k, n in enumerate(sizes):
-            is_last, now = k == sizes.size - 1, entry[t, n - 1]
+        lowest, highest = levels  # the critical values under which this trial is still running
+        for k, n in enumerate(looks.sizes):
+            is_last, now = k == looks.sizes.size - 1, entry[t, n - 1]
             if lowest > highest and not is_last:
                 continue
-            cohort = entry[t, :n], treated[t, :n], event[t, :n], dropout[t, :n]
+            cohort = entry[t, :n], treated[t], event[t], dropout[t]
             times, codes, at_risk = observe(*cohort, now, 0.0)
-            result[t, k, 5], result[t, k, 6] = (codes > 1).sum(), 0
-            for rule in range(2):
-                if is_last or rules[rule, k] < 0 or lowest > highest:
+            n_treated = events = 0
+            for code in codes:
+                n_treated, events = n_treated + (code & 1), events + (code >> 1)
+            found.events[t, k], found.imputations[t, k] = events, 0
+            for to_max in range(2):
+                if is_last or looks.rules[to_max, k] < 0 or lowest > highest:
                     continue
-                in_arms = np.array([n - treated[t, :n].sum(), treated[t, :n].sum()])
-                data = Interim(
-                    times, codes, at_risk, rule * (planned - in_arms), assumed_rate or n / now
+                rule, rate = looks.rules[to_max, k], looks.assumed_rate or n / now
+                more = (
+                    to_max * (looks.planned[0] - n + n_treated),
+                    to_max * (looks.planned[1] - n_treated),
                 )
-                draws, needed = (
-                    impute(rng, data, model, settle[rules[rule, k]], lowest, highest),
-                    wins_needed[rules[rule, k]],
-                )
-                if draws.size < settle.shape[2] - 1:
-                    edge = (
-                        np.inf
-                        if (draws > highest).sum() >= settle[rules[rule, k], 1, draws.size]
-                        else -np.inf
-                    )
+                data, settle = Interim(times, codes, at_risk, more, rate), looks.settle[rule]
+                draws = impute(rng, data, model, work, settle, (lowest, highest))
+                wins = sure_wins = 0
+                for draw in draws:
+                    wins, sure_wins = wins + (draw > levels[0]), sure_wins + (draw > highest)
+                if draws.size < settle.shape[1] - 1:
+                    edge = np.inf if sure_wins >= settle[1, draws.size] else -np.inf
                 else:
-                    edge = np.partition(draws, draws.size - needed)[draws.size - needed]
-                result[t, k, rule], result[t, k, 2 + rule] = edge, (draws > low).mean()
-                result[t, k, 6] += draws.size
-                if rule == 0:
-                    lowest = max(lowest, edge)
-                else:
+                    edge = _kth_largest(draws, looks.wins_needed[rule])
+                found.edge[to_max, t, k], found.chance[to_max, t, k] = edge, wins / draws.size
+                found.imputations[t, k] += draws.size
+                if to_max:
                     highest = min(highest, np.nextafter(edge, -np.inf))
-            if is_last or result[t, k, 0] > low:
+                else:
+                    lowest = max(lowest, edge)
+            # With no rule at all, every size is a candidate for the final analysis.
+            if is_last or found.edge[0, t, k] > levels[0] or not looks.settle.size:
                 times, codes, _ = observe(*cohort, now, model.follow_up)
-                result[t, k, 4] = statistic(times, codes, model, work)
-    return result
+                found.statistic[t, k] = statistic(times, codes, model, work)
+
+
+def follow(
+    rng: np.random.Generator, patients: tuple, looks: Looks, model: Model, levels: tuple
+) -> Followed:
+    found = Followed.blank(len(patients[0]), looks.sizes.size)
+    run_trials(rng, patients, looks, model, workspace(looks.sizes[-1]), levels, found)
+    return found
+
+
+def can_win(patients: tuple, looks: Looks, model: Model, critical: float) -> np.ndarray:
+    """Which trials would succeed after some stop that `looks` allow. No rule makes the others win."""
+    sizes = looks.sizes[np.append(looks.rules[0] >= 0, True)]
+    no_rules = looks._replace(
+        sizes=sizes, rules=np.full((2, sizes.size), -1), settle=looks.settle[:0]
+    )
+    found = follow(np.random.default_rng(0), patients, no_rules, model, (critical, critical))
+    return np.fmax.reduce(found.statistic, axis=1) > critical

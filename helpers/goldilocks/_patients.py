@@ -106,7 +106,22 @@ def survival_patients(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Entry time, arm, and the times from entry to the event and to dropout."""
     gaps, exposure, patience = rng.standard_exponential((3, size, max_n))
-    treated = assign(rng, size, max_n, allocation)
+    return _cohort(gaps, assign(rng, size, max_n, allocation), exposure, patience, scenario)
+
+
+def typical_draws(n: int, allocation: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Arms in turn, and two rows of uniforms that are evenly spread within each, with no luck."""
+    treated = np.diff(np.arange(n + 1) * allocation[1] // sum(allocation)) > 0
+    rank = np.where(treated, treated.cumsum(), (~treated).cumsum())
+    return treated, (0.5 + np.outer([(5**0.5 - 1) / 2, 2**0.5 - 1], rank)) % 1
+
+
+def typical_patients(n: int, allocation: tuple[int, int], scenario: Scenario) -> tuple:
+    treated, uniforms = typical_draws(n, allocation)
+    return _cohort(np.ones(n), treated, -np.log(uniforms[0]), -np.log(uniforms[1]), scenario)
+
+
+def _cohort(gaps: Any, treated: Any, exposure: Any, patience: Any, scenario: Scenario) -> tuple:
     cuts = np.unique([until for until, _ in scenario["hazard_steps"] + scenario["effect_steps"]])
     control = scenario["control_hazard"] * _multiples(scenario["hazard_steps"], cuts)
     ratio = scenario["hazard_ratio"] ** _multiples(scenario["effect_steps"], cuts)
@@ -117,4 +132,4 @@ def survival_patients(
     )
     with np.errstate(divide="ignore", over="ignore"):
         dropout = patience / scenario["dropout_hazard"]
-    return entry_times(gaps.cumsum(axis=1), scenario), treated, event, dropout
+    return entry_times(gaps.cumsum(axis=-1), scenario), treated, event, dropout

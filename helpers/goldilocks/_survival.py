@@ -14,7 +14,7 @@ from helpers import checks as check
 from helpers import simulation
 from helpers._evidence import Hazards, credible, solve
 from helpers._result import Effect
-from helpers.calibration import Calibration
+from helpers.calibration import Calibration, allowed_error
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._design import (
     GoldilocksAnalysis,
@@ -24,11 +24,14 @@ from helpers.goldilocks._design import (
     verdict,
 )
 from helpers.goldilocks._imputation import (
+    Followed,
     Interim,
+    Looks,
     can_win,
+    follow,
     impute,
     never_settle,
-    run_trials,
+    observe,
     settling_counts,
 )
 from helpers.goldilocks._patients import Scenario
@@ -111,18 +114,16 @@ class SurvivalDesign(GoldilocksDesign):
     def _block(self) -> tuple[int, int]:
         return self.allocation[0], self.allocation[1]
 
-    @property
+    @functools.cached_property
     def _model(self) -> Model:
-        starts, priors = (
-            np.array([0, *self.cuts, np.inf]),
-            np.array(checked_priors(self.prior, "", 2)),
+        priors = np.array(checked_priors(self.prior, "", 2))[:, None].repeat(
+            1 + len(self.cuts), axis=1
         )
-        benefit = -1.0 if self.lower_is_better else 1.0
         return Model(
-            TESTS.index(self.test),
-            benefit,
+            TESTS.index(self.test) or None,
+            -1.0 if self.lower_is_better else 1.0,
             float(np.log(self.margin or 1)),
-            starts,
+            np.array([0, *self.cuts, np.inf]),
             priors,
             self.follow_up,
         )
@@ -162,22 +163,23 @@ class SurvivalDesign(GoldilocksDesign):
         if accrual_rate is None:
             accrual_rate = self.assumed_accrual_rate if n < self.max_n and not is_final else 1.0
         rate = check.positive("accrual_rate", accrual_rate)
+        found: dict[str, Any]
         if is_final:
-            found: dict[str, Any] = self._verdict(
-                statistic(times, codes, self._model, workspace(n))
-            )
+            found = self._verdict(statistic(times, codes, self._model, workspace(n)))
         else:
-            future = np.array(patients.still_to_enrol(self._block, self.max_n, *in_arms))
+            future = self._to_enrol(*in_arms)
             self._check_exposure(
-                [arm[0].max(initial=0) for arm in arms], future.sum() / rate, "in these data"
+                [arm[0].max(initial=0) for arm in arms], sum(future) / rate, "in these data"
             )
             tasks = [
                 functools.partial(self._wins, Interim(times, codes, at_risk, more, rate))
-                for more in (0 * future, future)
+                for more in ((0, 0), future)
             ]
             now, at_max = simulation.simulate(tasks, n_imputations, seed, block_size=2000)
-            found = simulation.share("p_now", now[0], n_imputations)
-            found |= simulation.share("p_max", at_max[0], n_imputations)
+            found = {
+                **simulation.share("p_now", now[0], n_imputations),
+                **simulation.share("p_max", at_max[0], n_imputations),
+            }
             found["decision"] = self._decision(n, found["p_now"], found["p_max"])
         effects = self._effects(arms, times, codes)
         return self._analysis(n, effects=effects, higher_wins=not self.lower_is_better, **found)
@@ -208,9 +210,30 @@ class SurvivalDesign(GoldilocksDesign):
         )
         return [(effect, self.margin or 1.0)]
 
+    def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
+        ratio = (self.margin or 1.0) * np.exp(self._model.benefit * 5 * (merit - 0.5))
+        cohort = patients.typical_patients(
+            n, self._block, scenario | {"hazard_ratio": ratio, "effect_steps": ()}
+        )
+        now, treated = cohort[0][-1], cohort[1]
+        times, codes, at_risk = observe(*cohort, now, self.follow_up * (n == self.max_n))
+        seen = np.exp(
+            Hazards(*((times[arm], codes[arm] > 1) for arm in (~treated, treated))).estimate
+        )
+        if n == self.max_n:
+            return seen, self._verdict(statistic(times, codes, self._model, workspace(n)))[
+                "decision"
+            ]
+        chances = [np.nan, np.nan]
+        for k, more in enumerate([(0, 0), self._to_enrol(n - treated.sum(), treated.sum())]):
+            if not np.isnan(self._thresholds_at(n)[k]):
+                data = Interim(times, codes, at_risk, more, self.assumed_accrual_rate or n / now)
+                chances[k] = self._wins(data, simulation.generator(0, 0), 1000)[0] / 1000
+        return seen, self._decision(n, *chances)
+
     def _check_exposure(self, longest: Sequence[float], wait: float, where: str) -> None:
         """`longest` is each arm's longest follow-up at a look, `wait` before enrolment would end."""
-        for seen, (events, _) in zip(longest, self._model.priors, strict=True):
+        for seen, (events, _) in zip(longest, self._model.priors[:, 0], strict=True):
             empty = [cut for cut in self.cuts if seen <= cut < seen + wait + self.follow_up]
             if empty and events <= 1:
                 check.caution(
@@ -221,7 +244,8 @@ class SurvivalDesign(GoldilocksDesign):
                 return
 
     def _wins(self, data: Interim, rng: np.random.Generator, size: int) -> np.ndarray:
-        draws = impute(rng, data, self._model, never_settle(size), 0.0, 0.0)
+        work = workspace(data.times.size + sum(data.to_enrol))
+        draws = impute(rng, data, self._model, work, never_settle(size), (0.0, 0.0))
         return np.array([(draws > self._critical(self.alpha)).sum()])
 
     def operating_characteristics(
@@ -275,6 +299,7 @@ class SurvivalDesign(GoldilocksDesign):
         accrual_rate: ArrayLike,
         *,
         alpha: float = 0.025,
+        confidence: float | None = None,
         n_trials: int = 10_000,
         seed: int = 0,
         executor: Workers = None,
@@ -289,7 +314,7 @@ class SurvivalDesign(GoldilocksDesign):
         for least in (0.56, 0.04):  # a narrow range settles sooner, and is nearly always enough
             candidates = alpha_candidates(alpha, least, 1.2)
             errors = self._rates_by_level(nulls, candidates, n_trials, seed, executor)
-            if errors[:, 0].max() <= alpha:
+            if errors[:, 0].max() <= allowed_error(alpha, n_trials, confidence):
                 break
 
         def design_with(level: float) -> Any:
@@ -303,6 +328,7 @@ class SurvivalDesign(GoldilocksDesign):
             alpha,
             nulls,
             run,
+            confidence,
             lambda level: errors[:, candidates.index(level)],
         )
 
@@ -320,9 +346,12 @@ class SurvivalDesign(GoldilocksDesign):
     def _block_size(self) -> int:
         return max(min(50, 15_000 // self.max_n), 1)
 
+    def _to_enrol(self, controls: int, treated: int) -> tuple[int, int]:
+        more = patients.still_to_enrol(self._block, self.max_n, controls, treated)
+        return int(more[0]), int(more[1])
+
     @functools.cached_property
-    def _rules(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The `settle`, `rules` and `wins_needed` of `run_trials`."""
+    def _looks(self) -> Looks:
         most, rules = self.n_imputations, np.full(self._thresholds.shape, -1)
         used = sorted(
             {
@@ -340,41 +369,37 @@ class SurvivalDesign(GoldilocksDesign):
         ]
         shares = np.arange(most + 1) / most
         needed = [np.argmax(shares >= value if rule else shares > value) for rule, value in used]
-        return (
-            np.array(settle, dtype=np.int64).reshape(-1, 2, most + 1),
+        return Looks(
+            self._sizes,
+            self._to_enrol(0, 0),
+            self.assumed_accrual_rate or 0.0,
             rules,
+            np.array(settle, dtype=np.int64).reshape(-1, 2, most + 1),
             np.array(needed, dtype=np.int64),
         )
 
-    def _follow(
-        self, cohort: tuple, rng: np.random.Generator, low: float, high: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        planned = np.array(patients.still_to_enrol(self._block, self.max_n, 0, 0))
-        rate = self.assumed_accrual_rate or 0.0
-        found = run_trials(
-            rng, cohort, self._sizes, planned, rate, self._model, *self._rules, low, high
-        )
-        return found, cohort[0][:, self._sizes - 1]
-
-    def _judge(self, found: np.ndarray, time: np.ndarray, critical: float) -> Trials:
-        details = {
-            name: found[..., index]
-            for name, index in (("events", 5), ("p_now", 2), ("p_max", 3), ("imputations", 6))
-        }
+    def _judge(self, found: Followed, cohort: tuple, critical: float) -> Trials:
+        p_now, p_max = found.chance
         return Trials(
-            found[:, :-1, 0] > critical,
-            found[:, :-1, 1] <= critical,
-            found[..., 4] > critical,
-            time,
+            found.edge[0, :, :-1] > critical,
+            found.edge[1, :, :-1] <= critical,
+            found.statistic > critical,
+            cohort[0][:, self._sizes - 1],
             self.follow_up,
-            details,
+            {
+                "events": found.events,
+                "p_now": p_now,
+                "p_max": p_max,
+                "imputations": found.imputations,
+            },
         )
 
     def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
         critical = self._critical(self.alpha)
         block = patients.survival_patients(rng, self._block_size, self.max_n, self._block, scenario)
         cohort = tuple(part[:size] for part in block)
-        return self._judge(*self._follow(cohort, rng, critical, critical), critical)
+        found = follow(rng, cohort, self._looks, self._model, (critical, critical))
+        return self._judge(found, cohort, critical)
 
     def _successes(
         self, scenario: Scenario, levels: list[float], rng: np.random.Generator, size: int
@@ -382,12 +407,12 @@ class SurvivalDesign(GoldilocksDesign):
         """At each of the increasing `levels`. Few null trials can win, and only they are imputed."""
         criticals = [self._critical(level) for level in levels]
         block = patients.survival_patients(rng, size, self.max_n, self._block, scenario)
-        final_sizes = self._sizes[np.append(~np.isnan(self._thresholds[0]), True)]
-        chosen = can_win(block, final_sizes, self._model, criticals[-1])
-        found = self._follow(
-            tuple(part[chosen] for part in block), rng, criticals[-1], criticals[0]
+        chosen = can_win(block, self._looks, self._model, criticals[-1])
+        cohort = tuple(part[chosen] for part in block)
+        found = follow(rng, cohort, self._looks, self._model, (criticals[-1], criticals[0]))
+        return np.array(
+            [self._judge(found, cohort, critical).successes() for critical in criticals]
         )
-        return np.array([self._judge(*found, critical).successes() for critical in criticals])
 
     def _rates_by_level(
         self,

@@ -3,41 +3,43 @@
 Data are a time and a code for each patient: 1 if treated, plus 2 if the time is an event.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from helpers._jit import compiled
+from helpers._jit import compiled, inner
 
 TESTS = ("log-rank", "cox", "posterior")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
 
 
 class Model(NamedTuple):
-    test: int  # an index into TESTS
+    test: int | None  # an index into TESTS, with None for the first
     benefit: float  # the sign of the log hazard ratio that favours treatment
     null: float  # the log hazard ratio on the null boundary
     starts: np.ndarray  # of the intervals of constant hazard, then infinity
-    priors: np.ndarray  # [arm, (shape, rate)]
+    priors: np.ndarray  # [arm, interval, (shape, rate)]
     follow_up: float
 
 
-@compiled
 def workspace(n: int) -> np.ndarray:
     return np.empty((3, 2 * n + 2), dtype=np.int64)
 
 
-@compiled
+@inner
 def _sort(times: np.ndarray, codes: np.ndarray, work: np.ndarray) -> np.ndarray:
     """Keys in order of time: a time's bits with the code in the last two.
 
     Survival times fall about evenly into buckets of t / (t + mean), so a counting pass leaves
-    little for the insertion sort.
+    little to do. Two passes without branches do most of that, and an insertion sort the rest.
     """
-    n = times.size
-    keys, bucket, first = work[0, :n], work[1, :n], work[2, : 2 * n + 2]
-    bits, typical = times.view(np.int64), times.sum() / max(n, 1) + 1e-300
-    first[:] = 0
+    n, typical = times.size, 1e-300
+    keys, bucket, first, bits = work[0, :n], work[1, :n], work[2, : 2 * n + 2], times.view(np.int64)
+    for i in range(0, n, 8):
+        typical += times[i] * (8 / n)
+    for b in range(2 * n + 2):
+        first[b] = 0
     for i in range(n):
         bucket[i] = int(2 * n * times[i] / (times[i] + typical))
     for i in range(n):
@@ -50,16 +52,22 @@ def _sort(times: np.ndarray, codes: np.ndarray, work: np.ndarray) -> np.ndarray:
         at = np.uint64(bucket[i])  # unsigned, so that Numba need not allow for a negative index
         keys[np.uint64(first[at])] = (bits[i] & 0x7FFFFFFFFFFFFFFC) | codes[i]
         first[at] += 1
+    for _ in range(2 * (n > 1)):
+        largest = keys[0]
+        for i in range(n - 1):
+            key = keys[np.uint64(i + 1)]
+            keys[np.uint64(i)], largest = min(largest, key), max(largest, key)
+        keys[n - 1] = largest
     for i in range(1, n):
         key, j = keys[np.uint64(i)], i
         while j > 0 and keys[np.uint64(j - 1)] > key:
             keys[np.uint64(j)] = keys[np.uint64(j - 1)]
             j -= 1
-        keys[np.uint64(j)] = key
+            keys[np.uint64(j)] = key
     return keys
 
 
-@compiled
+@inner
 def _log_rank(keys: np.ndarray) -> float:
     """Observed minus expected treated events, over its standard deviation, allowing for ties."""
     expected = variance = 0.0
@@ -79,21 +87,21 @@ def _log_rank(keys: np.ndarray) -> float:
             term *= (at_risk - events) / (at_risk - 1)
         variance += term * (1 - share)
         events = 0
-    return (observed - expected) / np.sqrt(variance) if variance > 0 else np.nan
+    return (observed - expected) / math.sqrt(variance) if variance > 0 else np.nan
 
 
-@compiled
+@inner
 def _score(counts: np.ndarray, observed: float, log_ratio: float) -> tuple[float, float]:
-    """The slope and curvature of a log likelihood: observed × β − Σ weight × log(a + b exp β)."""
-    ratio, slope, information = np.exp(log_ratio), observed, 0.0
-    for i in range(counts.shape[1]):
-        share = ratio * counts[1, i] / (counts[0, i] + ratio * counts[1, i])
-        slope -= counts[2, i] * share
-        information += counts[2, i] * share * (1 - share)
+    """The slope and curvature of observed × β − Σ weight × log(a + b exp β), from rows (a, b, weight)."""
+    ratio, slope, information = math.exp(log_ratio), observed, 0.0
+    for i in range(len(counts)):
+        share = ratio * counts[i, 1] / (counts[i, 0] + ratio * counts[i, 1])
+        slope -= counts[i, 2] * share
+        information += counts[i, 2] * share * (1 - share)
     return slope, information
 
 
-@compiled
+@inner
 def _maximise(counts: np.ndarray, observed: float) -> tuple[float, float]:
     """Newton's method, kept inside the bracket found so far. Returns β and the information."""
     estimate, information, low, high = 0.0, 0.0, -300.0, 300.0
@@ -108,39 +116,35 @@ def _maximise(counts: np.ndarray, observed: float) -> tuple[float, float]:
     return estimate, information
 
 
-@compiled
+@inner
 def _cox(keys: np.ndarray, null: float) -> float:
     """The Wald z with Efron's rule for ties, or the score z where the estimate is infinite."""
-    counts = np.ones((3, keys.size))
-    at_risk, events = np.zeros(2), np.zeros(2)
-    observed, least, most, rows = 0.0, 0.0, 0.0, 0
+    counts = np.empty((keys.size, 3))
+    controls = treated = tied = tied_treated = observed = least = most = rows = 0
     for i in range(keys.size - 1, -1, -1):
-        at_risk[keys[i] & 1] += 1
-        events[keys[i] & 1] += (keys[i] >> 1) & 1
+        arm, event = keys[i] & 1, (keys[i] >> 1) & 1
+        controls, treated = controls + 1 - arm, treated + arm
+        tied, tied_treated = tied + event, tied_treated + event * arm
         if i == 0 or keys[i - 1] >> 2 != keys[i] >> 2:
-            tied = events[0] + events[1]
-            for gone in range(int(tied)):
-                counts[0, rows] = at_risk[0] - events[0] * gone / tied
-                counts[1, rows] = at_risk[1] - events[1] * gone / tied
+            for gone in range(tied):
+                counts[rows, 0] = controls - (tied - tied_treated) * gone / tied
+                counts[rows, 1], counts[rows, 2] = treated - tied_treated * gone / tied, 1.0
                 rows += 1
-            observed += events[1]
-            least += tied * (at_risk[0] == 0)
-            most += tied * (at_risk[1] > 0)
-            events[:] = 0
-    counts = np.ascontiguousarray(counts[:, :rows])
+            observed += tied_treated
+            least += tied * (controls == 0)
+            most += tied * (treated > 0)
+            tied = tied_treated = 0
     if least < observed < most:
-        estimate, information = _maximise(counts, observed)
-        return (estimate - null) * np.sqrt(information)
-    slope, information = _score(counts, observed, null)
-    return slope / np.sqrt(information) if information > 0 else np.nan
+        estimate, information = _maximise(counts[:rows], float(observed))
+        return (estimate - null) * math.sqrt(information)
+    slope, information = _score(counts[:rows], float(observed), null)
+    return slope / math.sqrt(information) if information > 0 else np.nan
 
 
 @compiled
 def update(times: np.ndarray, codes: np.ndarray, model: Model) -> np.ndarray:
     """The gamma posteriors [arm, interval, (shape, rate)]. An empty interval keeps its prior."""
-    posterior = np.empty((2, model.starts.size - 1, 2))
-    for piece in range(model.starts.size - 1):
-        posterior[:, piece] = model.priors
+    posterior = model.priors.copy()
     for i in range(times.size):
         piece = 0
         while times[i] > model.starts[piece + 1]:
@@ -151,26 +155,27 @@ def update(times: np.ndarray, codes: np.ndarray, model: Model) -> np.ndarray:
     return posterior
 
 
-@compiled
+@inner
 def _log_density(counts: np.ndarray, observed: float, log_ratio: float) -> float:
     total = observed * log_ratio
-    for i in range(counts.shape[1]):
-        total -= counts[2, i] * np.logaddexp(np.log(counts[0, i]), np.log(counts[1, i]) + log_ratio)
+    for i in range(len(counts)):
+        a, b = math.log(counts[i, 0]), math.log(counts[i, 1]) + log_ratio
+        total -= counts[i, 2] * (max(a, b) + math.log1p(math.exp(-abs(a - b))))
     return total
 
 
-@compiled
+@inner
 def _mass(
     counts: np.ndarray, observed: float, start: float, end: float, width: float, top: float
 ) -> float:
     """The integral from `start` to `end`, away from the mode, on panels that keep widening."""
-    total, side = 0.0, np.sign(end - start)
+    total, side = 0.0, 1.0 if end > start else -1.0
     while side * (end - start) > 0:
         stop = end if abs(end - start) < width else start + side * width
         part = 0.0
         for i in range(_NODES.size):
             at = (start + stop) / 2 + (stop - start) / 2 * _NODES[i]
-            part += _WEIGHTS[i] * np.exp(_log_density(counts, observed, at) - top)
+            part += _WEIGHTS[i] * math.exp(_log_density(counts, observed, at) - top)
         total += part * abs(stop - start) / 2
         if not part * width > 1e-9 * total:
             break
@@ -178,34 +183,40 @@ def _mass(
     return total
 
 
-@compiled
+@inner
 def _posterior_log_odds(posterior: np.ndarray, null: float) -> float:
     """That the log hazard ratio is above `null`, given that it is the same in every interval."""
-    counts = np.stack(
-        (posterior[0, :, 1], posterior[1, :, 1], posterior[0, :, 0] + posterior[1, :, 0])
-    )
-    observed = posterior[1, :, 0].sum()
+    counts, observed = np.empty((posterior.shape[1], 3)), 0.0
+    for k in range(len(counts)):
+        counts[k, 0], counts[k, 1] = posterior[0, k, 1], posterior[1, k, 1]
+        counts[k, 2] = posterior[0, k, 0] + posterior[1, k, 0]
+        observed += posterior[1, k, 0]
     mode, information = _maximise(counts, observed)
-    top, width = _log_density(counts, observed, mode), min(1.5 / np.sqrt(information), 2.0)
+    top, width = _log_density(counts, observed, mode), min(1.5 / math.sqrt(information), 2.0)
     side = 1.0 if mode > null else -1.0
-    near = _mass(counts, observed, mode, null, width, top) + _mass(
-        counts, observed, mode, side * np.inf, width, top
-    )
+    near = _mass(counts, observed, mode, null, width, top)
+    near += _mass(counts, observed, mode, side * np.inf, width, top)
     width = min(width, 4 / abs(_score(counts, observed, null)[0]))  # a far tail falls steeply
-    return side * np.log(near / _mass(counts, observed, null, -side * np.inf, width, top))
+    return side * math.log(near / _mass(counts, observed, null, -side * np.inf, width, top))
+
+
+@inner
+def _by_model(
+    times: np.ndarray, codes: np.ndarray, model: Model, work: np.ndarray, test: Any
+) -> float:
+    if test is None:  # Numba drops the other branches, so the usual test compiles alone
+        return _log_rank(_sort(times, codes, work))
+    elif test == 1:
+        return _cox(_sort(times, codes, work), model.null)
+    else:
+        for code in codes:
+            if code > 1:
+                return _posterior_log_odds(update(times, codes, model), model.null)
+        return np.nan
 
 
 @compiled
 def statistic(times: np.ndarray, codes: np.ndarray, model: Model, work: np.ndarray) -> float:
     """A z, or log odds for the posterior test. With no events it is −∞, which never wins."""
-    if model.test == 0:
-        value = _log_rank(_sort(times, codes, work))
-    elif model.test == 1:
-        value = _cox(_sort(times, codes, work), model.null)
-    else:
-        value = (
-            _posterior_log_odds(update(times, codes, model), model.null)
-            if (codes > 1).any()
-            else np.nan
-        )
-    return -np.inf if np.isnan(value) else min(model.benefit * value, 1e300)
+    value = _by_model(times, codes, model, work, model.test)
+    return -np.inf if math.isnan(value) else min(model.benefit * value, 1e300)

@@ -76,6 +76,7 @@ def test_unknown_notebook(capsys):
     assert f"did you mean '{DESIGN}'" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:p.yaml is not UTF-8")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_saved_on_windows(encoding, tmp_path):
     path = tmp_path / "p.yaml"

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers import InputError, data
-from helpers.data import _files, _kinds
+from helpers.data import _bytes, _files
 
 BINARY, TIMES = "patient,arm,outcome\n1,control,yes\n", "arm,time,event\ncontrol,1,1\n"
 DATES, CUT = "arm,start,end,event\n", {"cutoff": "2026-01-31"}
@@ -82,7 +82,7 @@ def test_files_past_the_limits_and_unknown_options(tmp_path):
 
 EXAMPLES = {
     kind: "continuous" if kind == "historical" else kind.removesuffix("-dates")
-    for kind in (path.stem[10:] for path in sorted(_kinds.EXAMPLES.glob("*.csv")))
+    for kind in (path.stem[10:] for path in sorted(_bytes.EXAMPLES.glob("*.csv")))
 }
 junk = st.binary(max_size=6) | st.sampled_from(
     [b",", b'"', b"\n", b"1e999", b"-", b"9" * 40, b"\x00", "²".encode()]
@@ -96,7 +96,7 @@ junk = st.binary(max_size=6) | st.sampled_from(
     st.none() | st.binary(),
 )
 def test_any_file_gives_a_result_or_our_own_error(tmp_path_factory, example, edits, instead):
-    content = bytearray(b"\n".join(_kinds.content_of(f"example:{example}").splitlines()[:12]))
+    content = bytearray(b"\n".join(_bytes.content_of(f"example:{example}").splitlines()[:12]))
     for start, length, new in edits:
         content[start : start + length] = new
     path = tmp_path_factory.getbasetemp() / "any.csv"
