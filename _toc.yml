@@ -6,6 +6,7 @@ parts:
       - file: book/start/primer
       - file: book/start/rerunning
       - file: book/start/your_data
+      - file: book/start/verdicts
   - caption: Methods
     chapters:
       - file: book/probability_of_success/index

@@ -49,6 +49,9 @@ class Result:
     """Displays its labelled fields as a table in a notebook."""
 
     def _rows(self) -> list[tuple[str, str]]:
+        return self._fields()
+
+    def _fields(self) -> list[tuple[str, str]]:
         return [
             (field.metadata["label"], _text(getattr(self, field.name)))
             for field in dataclasses.fields(self)
@@ -82,4 +85,4 @@ class Analysis(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         effects = [(effect.measure.capitalize(), str(effect)) for effect in self.effects]
-        return Result._rows(self) + effects + [("Note", self.note)] * bool(self.note)
+        return self._fields() + effects + [("Note", self.note)] * bool(self.note)

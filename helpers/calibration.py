@@ -8,7 +8,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from helpers import checks as check
 from helpers._result import Result, shown
 from helpers.checks import UnreachableTargetError
 
@@ -21,7 +23,8 @@ class Calibration(Result, Generic[Design]):
 
     For a type I error, `achieved` is the largest over the null scenarios, which `scenarios` lists.
     After a simulation, `interval` holds the values that Monte Carlo error cannot tell from `value`
-    (95%), and `confirmed` is the largest type I error of `design` on a fresh seed.
+    (95%), and `confirmed` is the largest type I error of `design` on a fresh seed. With a
+    `confidence`, it is the one-sided upper limit of each simulated error that meets the target.
     """
 
     design: Design = field(repr=False)
@@ -35,6 +38,23 @@ class Calibration(Result, Generic[Design]):
     confirmed: float | None = shown("Achieved on a fresh seed", default=None)
     confirmed_se: float | None = shown("Monte Carlo error on the fresh seed", default=None)
     scenarios: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    confidence: float | None = shown("Confidence that the target is held", default=None)
+
+
+def allowed_error(alpha: float, n_trials: int, confidence: float | None) -> float:
+    """The largest simulated error whose Clopper-Pearson upper limit is at most `alpha`."""
+    if confidence is None:
+        return alpha
+    doubt = 1 - check.number("confidence", confidence, 0.5, 1)
+    count = bisect.bisect_right(
+        range(n_trials), doubt, key=lambda k: special.bdtr(k, n_trials, alpha)
+    )
+    if not count:
+        raise UnreachableTargetError(
+            f"{n_trials:,} trials cannot show a type I error below {alpha:g} with confidence "
+            f"{confidence:g}; simulate more"
+        )
+    return (count - 1) / n_trials
 
 
 def hold_type_i_error(
@@ -46,6 +66,7 @@ def hold_type_i_error(
     nulls: pd.DataFrame,
     n_trials: int | None = None,
     confirm: Callable[[Design], np.ndarray] | None = None,
+    confidence: float | None = None,
 ) -> Calibration[Design]:
     """The most lenient of `candidates` whose type I error is at most `alpha` in all `nulls`.
 
@@ -60,7 +81,8 @@ def hold_type_i_error(
     def standard_error(p: float) -> float:
         return float(np.sqrt(p * (1 - p) / (n_trials or 1)))
 
-    index = last_within(alpha)
+    allowed = allowed_error(alpha, n_trials or 0, confidence)
+    index = last_within(allowed)
     if index < 0:
         raise UnreachableTargetError(
             f"the target type I error is {alpha:g}, but even {parameter} = {candidates[0]:g} "
@@ -74,7 +96,7 @@ def hold_type_i_error(
     if confirm is None:
         return found
     margin = 1.96 * standard_error(alpha)
-    ends = [float(candidates[max(last_within(alpha + side * margin), 0)]) for side in (-1, 1)]
+    ends = [float(candidates[max(last_within(allowed + side * margin), 0)]) for side in (-1, 1)]
     fresh = confirm(found.design)
     scenarios["type_i_error_se"] = [standard_error(p) for p in errors(value)]
     scenarios["confirmed"], scenarios["confirmed_se"] = fresh, [standard_error(p) for p in fresh]
@@ -84,4 +106,5 @@ def hold_type_i_error(
         interval=(min(ends), max(ends)),
         confirmed=float(fresh.max()),
         confirmed_se=standard_error(fresh.max()),
+        confidence=confidence,
     )

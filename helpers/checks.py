@@ -3,6 +3,7 @@
 import itertools
 import math
 import numbers
+import re
 import reprlib
 import sys
 import warnings
@@ -10,7 +11,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-import pandas as pd
 
 T = TypeVar("T")
 
@@ -36,7 +36,21 @@ def refuse(name: str, value: object, allowed: str) -> NoReturn:
     shown = reprlib.Repr()
     shown.maxlist = shown.maxtuple = 12
     shown.maxstring = shown.maxother = 80
+    if "allocation" in name and (ratio := as_ratio(plain)):
+        allowed += f" ({ratio})"
+    elif isinstance(plain, str) and re.fullmatch(r"[+-]?[\d.]+e[+-]?\d+", plain, re.I):
+        allowed += (
+            " (papermill reads such a number as text; write it with a point and a sign, as 1.0e-3)"
+        )
     raise InputError(f"{name} is {' '.join(shown.repr(plain).split())}, but must be {allowed}")
+
+
+def as_ratio(value: Any) -> str:
+    """Why a whole number such as 61 is probably a ratio that was misread; empty if it is not."""
+    value = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+    if not isinstance(value, int) or not (0 < value // 60 < 10 and 0 < value % 60 < 10):
+        return ""
+    return f"papermill reads YAML 1.1, in which {value // 60}:{value % 60} is the number {value}"
 
 
 def caution(message: str) -> None:
@@ -53,9 +67,10 @@ def is_number(value: object) -> bool:
 
 
 def is_list(value: object) -> bool:
-    return isinstance(value, list | tuple | range | pd.Series | pd.Index) or (
-        isinstance(value, np.ndarray) and value.ndim > 0
-    )
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return getattr(value, "ndim", 1) > 0
+    pd = sys.modules.get("pandas")  # importing it would slow every command's start
+    return pd is not None and isinstance(value, pd.Series | pd.Index)
 
 
 def number(

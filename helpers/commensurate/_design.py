@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from helpers import checks as check
 from helpers import simulation
-from helpers._evidence import Normal
+from helpers._evidence import Normal, solve
 from helpers._result import Analysis, disagreement, sentences, shown
-from helpers.calibration import Calibration, hold_type_i_error
+from helpers.calibration import Calibration, allowed_error, hold_type_i_error
 from helpers.commensurate._model import Arm, CommensurateModel, as_arm, outcome, scale
 from helpers.commensurate._posterior import MEANS, P_BETTER, P_MINIMUM
 from helpers.simulation import Workers
@@ -171,6 +171,42 @@ class CommensurateDesign(CommensurateModel):
             decision,
             effects=tuple(effects),
             note=sentences(self._departures(arms, final), *conflicts),
+        )
+
+    def boundaries(self, sd: float, control_mean: float) -> pd.DataFrame:
+        """The observed difference in means at which each rule applies, at the look and at the end.
+
+        It is that of a trial whose controls have this mean, and both of whose arms have this `sd`.
+        A bound is missing where its rule is off, or where no difference would trigger it.
+        """
+        sd, control_mean = scale("sd", sd), outcome("control_mean", control_mean)
+        reach = 100 * (sd + abs(self.min_effect) + abs(control_mean))
+
+        def bound(n: int, column: int, threshold: float | None) -> float:
+            controls, treated = self.arm_sizes(n)
+            if threshold is None or not treated:
+                return np.nan
+
+            def falling(gain: float) -> float:
+                arms = (
+                    Arm(controls, control_mean, sd),
+                    Arm(treated, control_mean + self._sign * gain, sd),
+                )
+                return -self._posteriors(self._standard(arms)[None])[0, column]
+
+            near = solve(falling, -threshold, -5 * sd, 5 * sd)
+            gain = near if abs(near) < 5 * sd else solve(falling, -threshold, -reach, reach)
+            return self._sign * gain if abs(gain) < reach else np.nan
+
+        return pd.DataFrame(
+            {
+                "n": [self.interim_n, self.max_n],
+                "futility": [bound(self.interim_n, P_MINIMUM, self.futility), np.nan],
+                "efficacy": [
+                    bound(self.interim_n, P_BETTER, self.early_win),
+                    bound(self.max_n, P_BETTER, self.final_win),
+                ],
+            }
         )
 
     def _departures(self, arms: Sequence[Arm], final: bool) -> str:
@@ -330,6 +366,7 @@ class CommensurateDesign(CommensurateModel):
         control_mean: ArrayLike | None = None,
         *,
         alpha: float = 0.05,
+        confidence: float | None = None,
         futility: Any = None,
         final_win: Any = None,
         target_effect: float | None = None,
@@ -343,9 +380,11 @@ class CommensurateDesign(CommensurateModel):
         Give lists of `futility` and `final_win` to vary those too. Their pairs are tried in order,
         `final_win` fastest, until one holds `alpha` and, if asked, has `power` at `target_effect`.
         Power is taken at the historical control mean (without one, the first given) and first `sd`.
+        With a `confidence` such as 0.95, the error's one-sided upper limit is held.
         """
         alpha, nulls = check.alpha(alpha), self._scenarios(0.0, sd, control_mean)
-        targets = []
+        n_trials = simulation.check_n_trials(n_trials)
+        allowed, targets = allowed_error(alpha, n_trials, confidence), []
         if power is not None or target_effect is not None:
             power, centre = (
                 check.fraction("power", power),
@@ -375,7 +414,7 @@ class CommensurateDesign(CommensurateModel):
             )
 
         found, candidates = rates(nulls + targets, rules, seed), _EARLY_WINS.tolist()
-        holds = found[: len(nulls)].max(axis=0) <= alpha  # [rule, candidate]
+        holds = found[: len(nulls)].max(axis=0) <= allowed  # [rule, candidate]
         powers = np.where(holds, found[-1] if targets else 1.0, -1.0).max(axis=1)
         if not holds.any():
             raise check.UnreachableTargetError(
@@ -399,4 +438,5 @@ class CommensurateDesign(CommensurateModel):
             lambda design: rates(nulls, [rules[chosen]], simulation.fresh_seed(seed))[
                 :, 0, candidates.index(design.early_win)
             ],
+            confidence,
         )

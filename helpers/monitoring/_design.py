@@ -18,8 +18,10 @@ from helpers.calibration import Calibration, hold_type_i_error
 from helpers.monitoring import _paths as paths
 from helpers.monitoring import _tables as tables
 from helpers.monitoring._evidence import (
+    CONTINUE,
     EFFICACY,
     FUTILITY,
+    UNKNOWN,
     Evidence,
     MonitoringAnalysis,
     box_p_values,
@@ -271,19 +273,26 @@ class MonitoringDesign:
         return np.append(stats.poisson.pmf(np.arange(most), mean), stats.poisson.sf(most - 1, mean))
 
     def _characteristics(
-        self, scenarios: list[dict[str, Any]], rates: Sequence[Rates]
+        self,
+        scenarios: list[dict[str, Any]],
+        rates: Sequence[Rates],
+        by_look: bool = False,
+        obey_futility: bool = True,
     ) -> pd.DataFrame:
         sizes = range(self.schedule[0], self.max_n + 1) if self.outcome_delay else self.schedule
-        verdicts = self._verdicts(sizes)
+        verdicts, by_look = self._verdicts(sizes), check.flag("by_look", by_look)
+        if not check.flag("obey_futility", obey_futility):
+            for table in verdicts.values():
+                table[table == FUTILITY] = CONTINUE
         rows = [
             {name: value for name, value in scenario.items() if value is not None}
-            | self._summary(verdicts, pair, scenario.get("accrual_rate"))
+            | self._summary(verdicts, pair, scenario.get("accrual_rate"), by_look)
             for scenario, pair in zip(scenarios, rates, strict=True)
         ]
         return pd.DataFrame(rows)
 
     def _summary(
-        self, verdicts: paths.Verdicts, rates: Rates, accrual_rate: float | None
+        self, verdicts: paths.Verdicts, rates: Rates, accrual_rate: float | None, by_look: bool
     ) -> dict[str, float]:
         looks, masses, overruns, upheld = np.array(self.schedule), [], [], 0.0
         for n, *states in paths.at_each_look(self._allocation, self.schedule, verdicts, rates):
@@ -317,7 +326,37 @@ class MonitoringDesign:
             summary["mean_n_final"] = mean_n + efficacy @ overruns
             summary["p_success_final"] = min(upheld, 1.0)
             summary["agreement"] = min(upheld / efficacy.sum(), 1.0) if efficacy.any() else 1.0
+        for n, wins, losses in zip(looks[:-1] if by_look else (), efficacy, futility, strict=False):
+            summary |= {f"p_stop_efficacy_at_{n}": wins, f"p_stop_futility_at_{n}": losses}
         return summary
+
+    def _boundaries(self, control_rate: float) -> pd.DataFrame:
+        verdicts, rows = self._verdicts(self.schedule), []
+        for n in self.schedule:
+            n_control = self._allocation.expected_controls(n)
+            control, n_treated = round(control_rate * n_control), n - n_control
+            worst_first = np.arange(n_treated + 1)[:: 1 if self.target > self.null else -1]
+            ordered = verdicts[n, n_control][control, worst_first]
+            wins, losses = (np.flatnonzero(ordered == verdict) for verdict in (EFFICACY, FUTILITY))
+            first_win = wins[0] if wins.size else n_treated + 1
+            last_loss = losses[losses < first_win].max(initial=-1)
+            others = [
+                f"{worst_first[i]}: {'futility' if ordered[i] == FUTILITY else 'continue'}"
+                for i in range(first_win, n_treated + 1)
+                if ordered[i] not in (EFFICACY, UNKNOWN)
+            ]
+            rows.append(
+                {
+                    "n": n,
+                    "control_responders": control,
+                    "control_n": n_control,
+                    "treatment_n": n_treated,
+                }
+                | {"futility": worst_first[last_loss] if last_loss >= 0 else None}
+                | {"efficacy": worst_first[first_win] if wins.size else None}
+                | {"exceptions": "; ".join(others)}
+            )
+        return pd.DataFrame(rows).astype({"futility": "Int64", "efficacy": "Int64"})
 
     def _calibrate(
         self, alpha: float, parameter: str, nulls: list[dict[str, Any]], rates: Sequence[Rates]

@@ -56,6 +56,9 @@ class Allocation:
             history.append({count: mass for count, mass in following.items() if mass > _NEGLIGIBLE})
         return history
 
+    def expected_controls(self, n: int) -> int:
+        return int(sum(k * mass for k, mass in self.controls[n].items()) + 0.5 - 1e-9)
+
     def cells(self, sizes: Sequence[int]) -> int:
         return sum((k + 1) * (n - k + 1) for n in sizes for k in self.controls[n])
 

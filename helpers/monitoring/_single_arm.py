@@ -12,7 +12,7 @@ from helpers import checks as check
 from helpers.calibration import Calibration
 from helpers.monitoring import _paths as paths
 from helpers.monitoring._design import MonitoringDesign
-from helpers.monitoring._evidence import EFFICACY, FUTILITY, MonitoringAnalysis
+from helpers.monitoring._evidence import MonitoringAnalysis
 from helpers.monitoring._predictive import log_binomial, nodes_for
 
 
@@ -74,27 +74,15 @@ class SingleArmDesign(MonitoringDesign):
         Stop for efficacy at `efficacy` or better and for futility at `futility` or worse, except
         at the counts in `exceptions`, which only an adaptive weight can produce.
         """
-        verdicts, rows = self._verdicts(self.schedule), []
-        for n in self.schedule:
-            worst_first = np.arange(n + 1)[:: 1 if self.target > self.null else -1]
-            ordered = verdicts[n, 0][0, worst_first]
-            wins, losses = (np.flatnonzero(ordered == verdict) for verdict in (EFFICACY, FUTILITY))
-            first_win = wins[0] if wins.size else n + 1
-            last_loss = losses[losses < first_win].max(initial=-1)
-            others = [
-                f"{worst_first[i]}: {'futility' if ordered[i] == FUTILITY else 'continue'}"
-                for i in range(first_win, n + 1)
-                if ordered[i] != EFFICACY
-            ]
-            futility = worst_first[last_loss] if last_loss >= 0 else None
-            rows.append(
-                (n, futility, worst_first[first_win] if wins.size else None, "; ".join(others))
-            )
-        table = pd.DataFrame(rows, columns=["n", "futility", "efficacy", "exceptions"])
-        return table.astype({"futility": "Int64", "efficacy": "Int64"})
+        return self._boundaries(0)[["n", "futility", "efficacy", "exceptions"]]
 
     def operating_characteristics(
-        self, rate: ArrayLike, accrual_rate: ArrayLike | None = None
+        self,
+        rate: ArrayLike,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        by_look: bool = False,
+        obey_futility: bool = True,
     ) -> pd.DataFrame:
         """Exact operating characteristics at each true response `rate`.
 
@@ -102,12 +90,15 @@ class SingleArmDesign(MonitoringDesign):
         columns count only earlier ones. `mean_n` is the number of outcomes at the stop. With an
         `outcome_delay` there are also `mean_n_enrolled`, `mean_n_final` (outcomes in the final
         analysis), `p_success_final` (efficacy at the stop and after follow-up) and `agreement`
-        (that as a share of `p_success`; 1 if there are no successes).
+        (that as a share of `p_success`; 1 if there are no successes). `by_look` adds columns such as
+        `p_stop_futility_at_20`. Without `obey_futility`, the committee overrules every futility stop.
         """
         scenarios = check.scenarios(
             rate=(rate, check.probability), accrual_rate=(accrual_rate, self._check_accrual_rate)
         )
-        return self._characteristics(scenarios, [(0, scenario["rate"]) for scenario in scenarios])
+        return self._characteristics(
+            scenarios, [(0, scenario["rate"]) for scenario in scenarios], by_look, obey_futility
+        )
 
     def final_evidence(self, rate: float, accrual_rate: float | None = None) -> pd.DataFrame:
         """The distribution of `p_efficacy` after follow-up, in trials that met the efficacy rule.

@@ -72,7 +72,7 @@ def along_expected_path(
     """One observer's log table at each size, with the expected number of controls, rounded."""
     logs, table = observer.control is None, None
     for n in range(largest, 0, -1):
-        n_control = int(sum(k * mass for k, mass in allocation.controls[n].items()) + 0.5 - 1e-9)
+        n_control = allocation.expected_controls(n)
         if table is None:
             table = observer.table(n_control, n - n_control)
         table = _shrink(table, n_control, n - n_control, logs)

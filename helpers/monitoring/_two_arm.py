@@ -105,8 +105,21 @@ class TwoArmDesign(MonitoringDesign):
             looks, ["control_responders", "control_n", "treatment_responders", "treatment_n"], final
         )
 
+    def boundaries(self, control_rate: float) -> pd.DataFrame:
+        """The treated responders that stop the trial at each look, as in `SingleArmDesign`.
+
+        The arms have their expected sizes, and the controls respond at about `control_rate`.
+        """
+        return self._boundaries(check.probability("control_rate", control_rate))
+
     def operating_characteristics(
-        self, control_rate: ArrayLike, effect: ArrayLike, accrual_rate: ArrayLike | None = None
+        self,
+        control_rate: ArrayLike,
+        effect: ArrayLike,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        by_look: bool = False,
+        obey_futility: bool = True,
     ) -> pd.DataFrame:
         """Exact operating characteristics, with the columns that `SingleArmDesign` describes."""
         scenarios = check.scenarios(
@@ -115,7 +128,10 @@ class TwoArmDesign(MonitoringDesign):
             accrual_rate=(accrual_rate, self._check_accrual_rate),
         )
         return self._characteristics(
-            scenarios, [_rates(s["control_rate"], s["effect"]) for s in scenarios]
+            scenarios,
+            [_rates(s["control_rate"], s["effect"]) for s in scenarios],
+            by_look,
+            obey_futility,
         )
 
     def calibrate(

@@ -8,12 +8,36 @@ from helpers.report._comparison import comparison, tally
 from helpers.report._data import describe, load
 from helpers.report._designs import calibrated, overrun, replayed, side_by_side
 from helpers.report._figures import COLOURS, curve, figure, outcome_curves, shades, subplots
-from helpers.report._goldilocks import endings_figure, look_rules, predicted, trace_figure
+from helpers.report._goldilocks import (
+    GoldilocksReport,
+    endings_figure,
+    look_rules,
+    predicted,
+    trace_figure,
+)
+from helpers.report._monitoring import MonitoringReport
+from helpers.report._page import Report, around
+from helpers.report._sequential import SequentialReport
 from helpers.report._tables import table
-from helpers.report._text import counted, estimate, footer, headline, literal, percent, say, start
+from helpers.report._text import (
+    counted,
+    estimate,
+    footer,
+    headline,
+    literal,
+    percent,
+    say,
+    start,
+    with_se,
+)
 
 __all__ = [
     "COLOURS",
+    "GoldilocksReport",
+    "MonitoringReport",
+    "Report",
+    "SequentialReport",
+    "around",
     "calibrated",
     "comparison",
     "counted",
@@ -40,4 +64,5 @@ __all__ = [
     "table",
     "tally",
     "trace_figure",
+    "with_se",
 ]

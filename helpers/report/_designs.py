@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from helpers.report._tables import Column, table
-from helpers.report._text import estimate, headline, percent
+from helpers.report._text import estimate, headline, percent, with_se
 
 
 def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
@@ -37,29 +37,43 @@ def calibrated(
     `only` names what the null scenarios assume. `at_target` is the calibrated design's row of
     operating characteristics at the target.
     """
+    text, results = calibration_text(found, name, only, at_target)
+    headline(f"{text} {calibration_doubt(found)}", **results)
+    shown = [*only, "type_i_error", "confirmed"]
+    table(found.scenarios, "calibration", "Type I error after calibration.", shown, **columns)
+    return f"{text} The other results are for the design as specified."
+
+
+def calibration_text(
+    found: Any, name: str, only: Sequence[str], at_target: Any
+) -> tuple[str, dict[str, float]]:
     scope = "; ".join(
         f"{column.replace('_', ' ')} {', '.join(f'{v:.3g}' for v in found.scenarios[column].unique())}"
         for column in only
     )
-    text = (
-        f"To hold a type I error of {percent(found.target, 2)}, set {name} to **{found.value:g}**."
-    )
-    results = {f"calibrated_{found.parameter}": found.value}
+    held = "the simulated type I error"
+    if found.confidence:
+        held = f"the upper {100 * found.confidence:g}% confidence limit of {held}"
+    text = f"To hold {held} at {percent(found.target, 2)}, set {name} to **{found.value:g}**."
+    key, width = f"calibrated_{found.parameter}", found.interval[1] - found.interval[0]
+    results = {key: found.value, f"{key}_se": width / (2 * 1.96)}
     if at_target is not None:
         text += f" Power is then **{estimate(at_target, 'p_success')}**."
-        results["calibrated_power"] = at_target["p_success"]
+        results |= with_se(at_target, calibrated_power="p_success")
     text += f" This covers only the null scenarios tried ({scope})."
     if found.confirmed - found.target > 2 * found.confirmed_se:
         text += " **A fresh seed does not confirm it; simulate more trials.**"
-    headline(
-        f"{text} Monte Carlo error leaves the value between {found.interval[0]:g} and {found.interval[1]:g}. "
-        f"On a fresh seed the largest type I error is {percent(found.confirmed, 2)} "
-        f"± {found.confirmed_se:.2%}.",
-        **results,
-    )
-    shown = [*only, "type_i_error", "confirmed"]
-    table(found.scenarios, "calibration", "Type I error after calibration.", shown, **columns)
-    return f"{text} The other results are for the design as specified."
+    return text, results
+
+
+def calibration_doubt(found: Any) -> str:
+    return (
+        f"Monte Carlo error leaves the value between {found.interval[0]:g} and {found.interval[1]:g}. "
+        f"On a fresh seed the largest type I error is {percent(found.confirmed, 2)} ± {found.confirmed_se:.2%}."
+    ) + (
+        " It is the estimate that was held, so the true error may be a little above the target; "
+        "`calibration_confidence` holds its upper confidence limit instead."
+    ) * (found.confidence is None)
 
 
 def overrun(at_target: Any) -> str:
@@ -71,13 +85,20 @@ def overrun(at_target: Any) -> str:
         **{percent(at_target.p_success_final)}**."""
 
 
-def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
-    """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
+def show_looks(looks: pd.DataFrame, borrows: bool, **columns: Column) -> None:
     weights = {"box_p": "Box's p", "weight": "Enthusiast's prior weight"}
     styles: dict[str, Column] = {
         name: heading if borrows else None for name, heading in weights.items()
     }
-    styles |= {"n": "Outcomes", "posterior_weight": None, "stop": "Trial ends here"}
+    styles |= {
+        "n": "Outcomes",
+        "posterior_weight": None,
+        "look": None,
+        "low": None,
+        "high": None,
+        "estimate": None,
+        "stop": "Trial ends here",
+    }
     styles |= {
         "p_efficacy": ("Efficacy probability", ".4f"),
         "p_futility": ("Futility probability", ".4f"),
@@ -87,8 +108,14 @@ def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **colu
         "analysis",
         "The evidence at each look, from patients with an outcome.",
         (),
+        None,
         **styles | columns,
     )
+
+
+def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
+    """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
+    show_looks(looks, borrows, **columns)
     row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]
     text = (
         f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "

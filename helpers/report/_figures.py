@@ -6,6 +6,7 @@ from typing import Any
 
 from IPython.display import display
 
+from helpers._home import redirect_caches
 from helpers.report._text import say, show
 
 # From the Okabe-Ito palette, which stays distinct under the common forms of colour blindness.
@@ -25,6 +26,7 @@ _WIDTH_INCHES = 8.0
 
 def subplots(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any) -> Any:
     """A page-wide figure and its axes, as from `matplotlib.pyplot.subplots`."""
+    redirect_caches()
     import seaborn as sns  # takes seconds, which a refused parameter should not wait for
     from matplotlib.figure import Figure
 
@@ -64,6 +66,7 @@ def figure(fig: Any, alt: str, reading: str, name: str | None = None, legend: An
 
 def shades(count: int) -> list[Any]:
     """Colours from light to dark, for curves that follow an ordered quantity."""
+    redirect_caches()
     import seaborn as sns
 
     return list(sns.color_palette("mako_r", count + 1))[1:]

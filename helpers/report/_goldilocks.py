@@ -1,16 +1,23 @@
 """Text, tables and figures that the Goldilocks notebooks share."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from IPython.display import display
 
+from helpers import checks as check
+from helpers import simulation
+from helpers.report._designs import calibration_doubt, calibration_text, side_by_side
 from helpers.report._figures import COLOURS, figure, subplots
-from helpers.report._text import headline, say
+from helpers.report._page import Report
+from helpers.report._tables import Column, table
+from helpers.report._text import headline, literal, percent, say
 
+_TESTS = {"fisher": "Fisher", "cox": "Cox", "risk-difference": "Farrington-Manning"}
 _MEANINGS = {
     "efficacy": "stop enrolling, and follow everyone to the final analysis",
     "futility": "stop the trial",
@@ -87,11 +94,233 @@ def predicted(analysis: Any, n: int, design: Any, evidence: str = "") -> str:
         meaning = "both goals are met"
     text = f"With {n:,} patients enrolled, {evidence}. The decision is **{analysis.decision}**"
     text += f": {meaning}." if meaning else "."
-    if n not in (*design.looks, design.max_n):
-        text += " The design has no look at this size, so " + (
-            "the thresholds of the look before are used, and its error rates do not cover that."
-            if design.looks and n > design.looks[0]
-            else "no rule applies yet."
-        )
+    text = f"{text} {analysis.note}".strip()
     headline(text, decision=analysis.decision, p_now=analysis.p_now, p_max=analysis.p_max)
     return text
+
+
+class GoldilocksReport(Report):
+    """A *truth* is a mapping of the arguments of the design's `operating_characteristics`."""
+
+    design: Any
+
+    def make(self, kind: Any, **changes: Any) -> Any:
+        """The design of this `kind`, from the notebook's parameters of the same names."""
+        given = self.inputs.given
+        self.design = kind(
+            **{f.name: given[f.name] for f in fields(kind) if f.name in given} | changes
+        )
+        self.target_alpha = check.number("target_alpha", given["target_alpha"], 1e-10, 0.5)
+        self.final = check.flag("final", given["final"])
+        return self.design
+
+    def null_accrual_rates(self) -> tuple[float, ...]:
+        rate = check.positive("accrual_rate", self.inputs.given["accrual_rate"])
+        rates = self.inputs.given["null_accrual_rates"]
+        return check.one_or_more(
+            "null_accrual_rates", [rate / 2, rate] if rates is None else rates, check.positive
+        )
+
+    def judge(self, analysis: Any, n: int) -> None:
+        """Keep the `analysis` of `n` patients for the summary."""
+        meaning = _MEANINGS.get(analysis.decision, "")
+        if analysis.p_sensitivity is not None:
+            evidence = (
+                f"the probabilities that sensitivity and specificity exceed their goals are "
+                f"{analysis.p_sensitivity:.4f} and {analysis.p_specificity:.4f}"
+            )
+            evidence += (
+                f", against {1 - analysis.alpha:g}"
+                if analysis.alpha
+                else f", and Pₘₐₓ is {analysis.p_max:.3f}"
+            )
+            meaning = "both goals are met" if analysis.decision == "efficacy" else meaning
+        elif analysis.alpha is None:
+            evidence = f"Pₙ is {analysis.p_now:.3f} and Pₘₐₓ is {analysis.p_max:.3f}"
+        elif analysis.p_value is None:
+            evidence = f"the alternative has a posterior probability of {analysis.p_posterior:.5f}"
+            evidence += f", against {1 - analysis.alpha:g}"
+        else:
+            z = "" if analysis.statistic is None else f"z is {analysis.statistic:.3f} and "
+            evidence = f"{z}the one-sided p-value is {analysis.p_value:.4g}, against a level of {analysis.alpha:g}"
+        names = ("p_now", "p_now_se", "p_max", "p_max_se", "statistic", "p_value", "p_posterior")
+        results = {
+            name: getattr(analysis, name) for name in names if getattr(analysis, name) is not None
+        }
+        self.decide(analysis, f"With {n:,} patients enrolled, {evidence}.", meaning, **results)
+
+    def simulate(
+        self, truths: Sequence[Mapping[str, Any]], design: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        design = design or self.design
+        rows = [design.operating_characteristics(**truth, **self.run | options) for truth in truths]
+        return pd.concat(rows, ignore_index=True)
+
+    def evaluate(
+        self, truths: Sequence[Mapping[str, Any]], nulls: int = 1, target: int = 2
+    ) -> None:
+        """The first of `truths` are `nulls`, of which the summary takes the worst."""
+        self.table, fixed = (
+            self.simulate(truths, by_look=True),
+            self.simulate(truths, self.design.fixed()),
+        )
+        self.table[["p_success_fixed", "p_success_fixed_se"]] = fixed[["p_success", "p_success_se"]]
+        self.worst = int(self.table["p_success"][:nulls].idxmax())
+        self.at_null, self.at_target = self.table.iloc[self.worst], self.table.iloc[target]
+        self.truth, self._fixed_duration = truths[target], fixed.get("mean_duration")
+        self._error, self._ignoring = (
+            self.at_null.copy(),
+            self._type_i_error(replace(self.design, futility_threshold=None), truths[self.worst]),
+        )
+        if self.null_run != self.run:
+            self._error.update(self._type_i_error(self.design, truths[self.worst]))
+
+    def _type_i_error(self, design: Any, truth: Mapping[str, Any]) -> dict[str, float]:
+        rate, n_trials = (
+            design._success_rates(design._scenarios(**truth), *self.null_run.values())[0],
+            self.null_run["n_trials"],
+        )
+        return simulation.share("p_success", rate * n_trials, n_trials)
+
+    def calibrate(self, search: Callable[..., Any], name: str, only: Sequence[str]) -> None:
+        """`search` is the design's `calibrate`, with its null scenarios filled in."""
+        self._only, self._found = only, None
+        try:
+            with self.what_if():
+                self._found = search(alpha=self.target_alpha, **self.calibration_run)
+                at_target = self.at_target
+                if self._found.design != self.design:
+                    at_target = self.simulate([self.truth], self._found.design).iloc[0]
+            self._advice, self._calibrated = calibration_text(self._found, name, only, at_target)
+        except check.UnreachableTargetError as problem:
+            self._advice = f"No value of {name} is strict enough: {literal(problem)}."
+
+    def summary(self, trial: str, rules: str, truths: Sequence[str], plan: str = "") -> None:
+        self.open_summary()
+        say(trial, rules)
+        self.key_figures(self._error, self.at_target, self._ignoring, truths)
+        say(
+            f"""{plan} A fixed design of {self.design.max_n:,} patients has a power of
+            {percent(self.at_target.p_success_fixed)}. {self._advice} All other results are for the design
+            as specified.""".strip()
+        )
+
+    def arms(self) -> str:
+        if getattr(self.design, "goal", None):
+            return f"One arm has at most {self.design.max_n:,} patients."
+        ratio = "{}:{}".format(*self.design.allocation)
+        return f"At most {self.design.max_n:,} patients are allocated {ratio} to control and treatment."
+
+    def aim_for_rates(self, what: str, design: Any = None) -> str:
+        design = design or self.design
+        better, worse = (
+            ("lower", "higher")
+            if getattr(design, "lower_is_better", False)
+            else ("higher", "lower")
+        )
+        claim = f"{better} than {design.goal:g}" if design.goal else f"{better} than on control"
+        if design.margin:
+            claim = f"less than {design.margin:g} {worse} than on control"
+        return f"The trial aims to show that the {what} on treatment is {claim}."
+
+    def by_speed(
+        self, truths: Sequence[Mapping[str, Any]], multiples: Sequence[float] = (0.5, 1, 2, 4)
+    ) -> None:
+        """The null and the target among `truths`, at other speeds of enrolment."""
+        speeds = self.truth["accrual_rate"] * np.array(multiples)
+        with self.what_if():
+            rows = {
+                speed: self.simulate([{**one, "accrual_rate": speed} for one in truths])
+                for speed in speeds
+            }
+        shown = side_by_side(rows).rename(columns={"design": "accrual_rate"})
+        table(
+            shown,
+            "sensitivity",
+            "The design at other speeds of enrolment.",
+            accrual_rate=f"Patients {self.per_unit}",
+        )
+
+    def predictive_rules(self, when: str, final: str = "") -> str:
+        if not final:
+            test, alpha = self.design.test, self.design.alpha
+            final = f"the one-sided {_TESTS.get(test, test)} test gives p < {alpha:g}"
+            if test == "posterior":
+                final = f"the posterior probability of that is above {1 - alpha:g}"
+        rules = look_rules(
+            self.design.looks,
+            ("stop enrolling if Pₙ > {}", self.design.success_threshold),
+            ("stop the trial if Pₘₐₓ < {}", self.design.futility_threshold),
+        )
+        meaning = (
+            "Pₙ is the predicted chance of success with the patients enrolled, and Pₘₐₓ the chance "
+            f"with all {self.design.max_n:,}.\n\n"
+        )
+        return (
+            f"{meaning * bool(self.design.looks)}{rules}\n- {when}, the trial succeeds if {final}."
+        )
+
+    def rules(self, measure: str, higher_wins: bool, typical: str, truth: Any = None) -> None:
+        """`typical` says what the data hold apart from the `measure`."""
+        with self.what_if():
+            bounds = self.design.boundaries(**truth or self.truth)
+        low, high = ("≤", "≥") if higher_wins else ("≥", "≤")
+        self.looks(
+            bounds,
+            self.design.looks,
+            (self.at_null, self.at_target),
+            f"About which observed {measure} triggers each rule, {typical}. This is a guide: the decision "
+            "comes from the probabilities. A dash means that none does.",
+            futility=(f"Futility if {low}", ".3f"),
+            efficacy=(f"Efficacy if {high}", ".3f"),
+        )
+
+    def curve(
+        self,
+        x: str,
+        label: str,
+        more: Sequence[Mapping[str, Any]],
+        early: str = "Stops enrolling, for predicted success",
+    ) -> None:
+        with self.what_if():
+            curves = pd.concat([self.table, self.simulate(more)] if more else [self.table])
+        self.power_curve(curves, x, label, (self.at_null[x], self.at_target[x]), early=early)
+
+    def characteristics(self, *first: str, **columns: Column) -> None:
+        caption = (
+            f"The fixed design applies the same final rule once, to {self.design.max_n:,} patients."
+        )
+        if self._fixed_duration is not None:
+            caption += f" It takes {self._fixed_duration[0]:.1f} {self.unit}."
+        columns["mean_duration"] = f"Mean duration ({self.unit})"
+        shown = [*first, "p_success", "p_success_fixed", "mean_n", "sd_n", "mean_duration"]
+        table(self.table, "operating_characteristics", caption, shown, None, **columns)
+        endings = [
+            "p_stop_then_win",
+            "p_stop_then_fail",
+            "p_stop_futility",
+            "p_max_win",
+            "p_max_fail",
+        ]
+        caption = "The five ways a trial can end. The last column is part of the futility column."
+        table(
+            self.table, None, caption, [first[0], *endings, "p_futile_would_win"], None, **columns
+        )
+
+    def calibration(self) -> None:
+        if self._found is None:
+            say(self._advice)
+            return
+        headline(f"{self._advice} {calibration_doubt(self._found)}", **self._calibrated)
+        shown = [*self._only, "type_i_error", "confirmed"]
+        table(self._found.scenarios, "calibration", "Type I error after calibration.", shown)
+
+    def example(self, path: pd.DataFrame, **counts: Any) -> None:
+        """The first simulated trial at the target, with the columns of `counts`."""
+        styles = {
+            name: (label, "d") if isinstance(label, str) else label
+            for name, label in counts.items()
+        }
+        caption = f"The first simulated trial at the target. It is a {path['outcome'].iloc[-1]}."
+        shown = ["n", *counts, "p_now", "p_max", "decision"]
+        table(path, "example_trial", caption, shown, None, p_now="Pₙ", p_max="Pₘₐₓ", **styles)

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -75,20 +76,30 @@ def _cell(value: Any, spec: str) -> str:
     return format(value, "z" + (",.0f" if spec == "d" else spec or ".4g")).replace("-", "−")
 
 
-def _with_error(value: Any, error: float, spec: str) -> str:
+def with_error(value: Any, error: float, spec: str) -> str:
     """With as many more digits as it takes for the error not to look like none at all."""
     if not error > 0:
         return _cell(value, spec)
     if spec.endswith("g") or not _cell(error, spec).strip("0."):
-        spec = f".{max(0, -math.floor(math.log10(error)))}f"
+        spec = f"{',' * (',' in spec)}.{max(0, -math.floor(math.log10(error)))}f"
     return f"{_cell(value, spec)}\u00a0±\u00a0{_cell(error, spec)}"
 
 
 def as_html(cells: pd.DataFrame, caption: str = "") -> str:
     """Text cells as an escaped table that scrolls on a narrow screen."""
 
+    # A column of words reads better from the left.
+    sides = [
+        ' class="words"' if any(re.search(r"[A-Za-z]{4}", str(v)) for v in cells.iloc[:, k]) else ""
+        for k in range(cells.shape[1])
+    ]
+
     def row(values: Any, tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(str(v))}</{tag}>" for v in values) + "</tr>"
+        parts = (
+            f"<{tag}{side}>{html.escape(str(v))}</{tag}>"
+            for side, v in zip(sides, values, strict=True)
+        )
+        return f"<tr>{''.join(parts)}</tr>"
 
     body = "\n".join(row(values, "td") for values in cells.itertuples(index=False))
     title = f'<p class="table-caption">{html.escape(caption)}</p>' if caption else ""
@@ -105,12 +116,18 @@ def record(frame: pd.DataFrame, name: str) -> dict[str, Any]:
 
 
 def table(
-    frame: pd.DataFrame, name: str | None, caption: str, only: Sequence[str] = (), **columns: Column
+    frame: pd.DataFrame,
+    name: str | None,
+    caption: str,
+    only: Sequence[str] = (),
+    headline: Any = None,
+    **columns: Column,
 ) -> None:
     """Show `frame`, and record all of it as `name`.csv unless `name` is None.
 
     `only` chooses the columns to show. A keyword gives a column's heading, or its (heading,
     format), or None to hide it. A column with an `_se` twin is shown as value ± standard error.
+    `headline` holds any results to record as the run's main ones.
     """
     cells, has_errors = {}, False
     for column in [column for column in only if column in frame] or frame.columns:
@@ -123,10 +140,11 @@ def table(
         errors = frame.get(f"{column}_se", np.zeros(len(frame)))
         has_errors |= bool(np.any(errors > 0))
         cells[heading] = [
-            _with_error(value, error, spec)
+            with_error(value, error, spec)
             for value, error in zip(frame[column], errors, strict=True)
         ]
     if has_errors:
         caption += " The number after ± is one Monte Carlo standard error."
     records = {"table": record(frame, name)} if name else {}
+    records |= {"headline": headline} if headline else {}
     show({"text/html": as_html(pd.DataFrame(cells), caption), "text/plain": caption}, **records)

@@ -36,20 +36,42 @@ def show(data: dict[str, str], **records: Any) -> None:
     display(data, metadata=attached, raw=True)
 
 
+class _Cautions:
+    """Shows each of a design's warnings once, as text: at once, or held back for the summary."""
+
+    def __init__(self) -> None:
+        self.seen: set[str] = set()
+        self.held: list[str] | None = None
+
+    def __call__(
+        self, message: Any, category: type[Warning] = check.DesignWarning, *details: Any
+    ) -> None:
+        if not issubclass(category, check.DesignWarning):
+            _show_warning(message, category, *details)
+        elif self.held is not None:
+            self.held.append(str(message))
+        elif str(message) not in self.seen:
+            self.seen.add(str(message))
+            show({"text/markdown": f"> **Caution:** {literal(message)}."}, warning=str(message))
+
+    def hold(self) -> None:
+        self.held = []
+
+    def release(self, first: list[str]) -> None:
+        waiting, self.held = self.held or [], None
+        for message in first + waiting:
+            self(message)
+
+
+CAUTIONS = _Cautions()
+
+
 def start(title: str = "") -> None:
     """Begin a report. From here on a design's warnings appear in its text, each once."""
     if not isinstance(title, str):
         check.refuse("title", title, "text")
-    shown = set()
-
-    def show_warning(message: Any, category: type[Warning], *details: Any) -> None:
-        if not issubclass(category, check.DesignWarning):
-            _show_warning(message, category, *details)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            show({"text/markdown": f"> **Caution:** {literal(message)}."}, warning=str(message))
-
-    warnings.showwarning = show_warning  # type: ignore[assignment]
+    CAUTIONS.seen, CAUTIONS.held = set(), None
+    warnings.showwarning = CAUTIONS  # type: ignore[assignment]
     warnings.simplefilter("always", check.DesignWarning)
 
 
@@ -69,9 +91,19 @@ def percent(probability: float, digits: int = 1) -> str:
 
 
 def estimate(row: Any, column: str, digits: int = 1) -> str:
-    """A simulated probability in `row` as a percentage, with its Monte Carlo standard error."""
-    error = row[f"{column}_se"]
+    """A probability in `row` as a percentage, with its Monte Carlo standard error if it has one."""
+    error = row.get(f"{column}_se")
     return percent(row[column], digits) + (f"\u00a0±\u00a0{error:.{digits}%}" if error else "")
+
+
+def with_se(row: Any, **columns: str) -> dict[str, float]:
+    """Headline results from the `columns` of `row`, each with its `_se` if it was simulated."""
+    return {
+        name + end: row[column + end]
+        for name, column in columns.items()
+        for end in ("", "_se")
+        if column + end in row
+    }
 
 
 def counted(count: int, noun: str) -> str:

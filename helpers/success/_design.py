@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from helpers import checks as check
+from helpers._evidence import solve
 from helpers.calibration import Calibration
 from helpers.success import _averaging as averaging
 from helpers.success import _solvers as solvers
 from helpers.success._analysis import Estimate, analysis
-from helpers.success._endpoints import Means, Proportions, Survival
+from helpers.success._endpoints import MAX_SIZE, Means, Proportions, Survival
 from helpers.success._exact import exact_outcomes
 from helpers.success._priors import Density, Mixture, as_mixture
 from helpers.success._results import ProbabilityOfSuccess, SequentialAnalysis
@@ -164,6 +165,46 @@ class SequentialDesign(Rules):
             columns[f"p_stop_efficacy_at_{k + 1}"] = outcomes[:, k, 0]
             columns[f"p_stop_futility_at_{k + 1}"] = outcomes[:, k, 1]
         return pd.DataFrame(columns)
+
+    def analysis_times(
+        self,
+        effect: float,
+        accrual_rate: float,
+        *,
+        outcome_delay: float = 0.0,
+        control_median: float | None = None,
+        patients: int | None = None,
+    ) -> np.ndarray:
+        """About when each analysis takes place, counted from the start of steady enrolment.
+
+        Means and proportions are known `outcome_delay` after a patient enrols. For survival, it is
+        when the events are expected among at most `patients`, with exponential times of this
+        `control_median`, the log hazard ratio `effect` and no dropout.
+        """
+        rate, sizes = (
+            check.positive("accrual_rate", accrual_rate),
+            self.max_n * np.array(self._times),
+        )
+        effect = self._check_possible("effect", effect)
+        if not isinstance(self.endpoint, Survival):
+            for name, value in (("control_median", control_median), ("patients", patients)):
+                check.unused(name, value, "unless the endpoint is survival")
+            return sizes / rate + check.at_least_zero("outcome_delay", outcome_delay)
+        check.unused("outcome_delay", outcome_delay, "for survival", 0)
+        hazards = np.log(2) / check.positive("control_median", control_median) * np.exp([0, effect])
+        full = check.integer("patients", patients, self.max_n + 1, 2 * MAX_SIZE) / rate
+        shares = np.array([1, self.endpoint.allocation]) / (1 + self.endpoint.allocation)
+
+        def events(time: float) -> float:
+            enrolling = min(time, full)
+            alive = (
+                np.exp(-hazards * (time - enrolling)) * -np.expm1(-hazards * enrolling) / hazards
+            )
+            return rate * shares @ (enrolling - alive)
+
+        return np.array(
+            [solve(lambda t: -events(t), -n, 0, full + 40 / hazards.min()) for n in sizes]
+        )
 
     def probability_of_success(self, prior: Any) -> ProbabilityOfSuccess:
         r"""PoS :math:`= \int P(\text{success} \mid \theta)\, q_0(\theta)\, d\theta`, and its parts.

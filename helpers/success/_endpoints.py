@@ -24,6 +24,11 @@ class Endpoint:
     measure: ClassVar[str]
 
     def __post_init__(self) -> None:
+        if (cause := check.as_ratio(self.allocation)) and self.allocation in range(100):
+            check.caution(
+                f"allocation is {self.allocation} treated patients for each control; {cause}. "
+                "Write one number, such as 1 for equal arms or 2 for twice as many treated"
+            )
         check.store(
             self,
             size=check.integer(self.size_name, self.size, 2, MAX_SIZE),

@@ -25,6 +25,7 @@ def close(row, column, value, error=0.0):
     return abs(row[column] - value) <= 4 * np.hypot(row[f"{column}_se"], error)
 
 
+@pytest.mark.filterwarnings("ignore:the new arms have SDs")
 def test_characteristics_match_trials_analysed_one_by_one():
     design, rng, trials = (
         replace(DESIGN, allocation=(1, 3), borrow="control"),

@@ -1,0 +1,251 @@
+"""What every design's report has: cautions, a summary, the verdict on data, and its inputs."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from helpers import checks as check
+from helpers import simulation
+from helpers.report._data import describe, load
+from helpers.report._figures import COLOURS, curve, figure, outcome_curves, subplots
+from helpers.report._inputs import Inputs
+from helpers.report._tables import Column, table, with_error
+from helpers.report._text import (
+    CAUTIONS,
+    estimate,
+    headline,
+    literal,
+    say,
+    start,
+    with_se,
+)
+
+
+class Report:
+    """Begin the report of the notebook `name`, whose parameters are among its `variables`."""
+
+    def __init__(self, name: str, variables: Mapping[str, Any]) -> None:
+        start(variables["title"])
+        CAUTIONS.hold()
+        self.inputs = Inputs(name, variables)
+        self.unit = self.inputs.given["time_unit"]
+        self.per_unit = f"per {self.unit[:-1]}"
+        self.seed = check.seed(variables["seed"])
+        self.dataset: Any = None
+        self._analysis: Any = None
+        self._verdict: tuple[str, dict[str, Any]] = "", {}
+        if "n_trials" in variables:
+            n_trials = simulation.check_n_trials(variables["n_trials"])
+            n_null = check.integer(
+                "n_null_trials", variables.get("n_null_trials", n_trials), 2, simulation.MAX_TRIALS
+            )
+            executor = simulation.check_scheduler(variables["scheduler"])
+            self.run: dict[str, Any] = {
+                "n_trials": n_trials,
+                "seed": self.seed,
+                "executor": executor,
+            }
+            self.null_run = self.run | {"n_trials": n_null}
+            confidence = variables["calibration_confidence"]
+            if confidence is not None:
+                check.number("calibration_confidence", confidence, 0.5, 1)
+            self.calibration_run = self.null_run | {"confidence": confidence}
+
+    def read(self, **sources: tuple[Any, str | None]) -> Any:
+        """The values in whichever file among `sources` is set, as in `load`; times in our unit."""
+        options = self.inputs.given["data_options"]
+        is_timed = any(value is not None and kind == "survival" for value, kind in sources.values())
+        if is_timed and isinstance(options, dict | None):
+            options = (options or {}) | {"time_unit": self.unit}
+        self.dataset = load(options, "data", **sources)
+        if "final" in self.inputs.given and all(value is None for value, _ in sources.values()):
+            check.unused("final", self.inputs.given["final"], "when there are no data", False)
+        return self.dataset and self.dataset.values
+
+    @staticmethod
+    @contextlib.contextmanager
+    def what_if() -> Iterator[None]:
+        """For scenarios that we chose, whose oddities are not the user's to mend."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", check.DesignWarning)
+            yield
+
+    def decide(self, analysis: Any, evidence: str, meaning: str = "", **results: Any) -> None:
+        """Keep the `analysis` of the user's data for the summary, with a sentence of `evidence`."""
+        self._analysis = analysis
+        lines = [
+            f"- {effect.measure.capitalize()}: {_bold(effect)}." for effect in analysis.effects
+        ]
+        text = f"**Decision: {analysis.decision}**{meaning and f' ({meaning})'}. {evidence}"
+        parts = [" ".join(text.split()), "\n".join(lines), analysis.note]
+        for effect in analysis.effects[:1]:
+            results |= {"measure": effect.measure, "estimate": effect.estimate}
+            results |= {"estimate_low": effect.low, "estimate_high": effect.high}
+        self._verdict = "\n\n".join(filter(None, parts)), {"decision": analysis.decision} | results
+
+    def open_summary(self) -> None:
+        """The cautions so far, those about the inputs first; then the verdict, if there are data."""
+        CAUTIONS.release(self.inputs.cautions())
+        if self._analysis is not None:
+            headline(self._verdict[0], **self._verdict[1])
+
+    def key_figures(
+        self,
+        at_null: Any,
+        at_target: Any,
+        ignoring: Any,
+        truths: Sequence[str],
+        counting: str = "patients",
+    ) -> None:
+        """From rows of operating characteristics; `ignoring` is at the null, with no futility stop."""
+        results = with_se(at_null, type_i_error="p_success", mean_n_null="mean_n")
+        results |= with_se(at_target, power="p_success", mean_n="mean_n")
+        results |= with_se(ignoring, type_i_error_ignoring_futility="p_success")
+        rows = [
+            (
+                "Type I error (one-sided), and power",
+                estimate(at_null, "p_success", 2),
+                estimate(at_target, "p_success"),
+            ),
+            ("Type I error if futility stops are ignored", estimate(ignoring, "p_success", 2), ""),
+        ]
+        means = {
+            "mean_n": f"Expected size, in {counting}",
+            "mean_duration": f"Expected duration, in {self.unit}",
+        }
+        for column, label in means.items():
+            if column in at_target:
+                cells = (
+                    with_error(row[column], row.get(f"{column}_se", 0), ",.1f")
+                    for row in (at_null, at_target)
+                )
+                rows.append((label, *cells))  # type: ignore[arg-type]
+        caption = "How the design performs."
+        if "mean_duration" in at_target:
+            results |= with_se(at_target, mean_duration="mean_duration")
+            results |= with_se(at_null, mean_duration_null="mean_duration")
+        else:
+            caption += " Its duration needs accrual_rate."
+        if "p_success_se" in at_target:
+            caption += " The number after ± is one Monte Carlo standard error."
+        headings = ["", f"Null: {truths[0]}", f"Target: {truths[1]}"]
+        table(pd.DataFrame(rows, columns=headings), None, caption, headline=results)
+
+    def looks(
+        self,
+        rules: pd.DataFrame,
+        keys: Sequence[Any],
+        rows: Sequence[Any],
+        caption: str,
+        **columns: Column,
+    ) -> None:
+        """`rules` has a row for each analysis. `rows` are by look, at the null and at the target."""
+        rules = rules.copy()
+        for truth, row in zip(("null", "target"), rows, strict=True):
+            for why in ("futility", "efficacy"):
+                early = [row[f"p_stop_{why}_at_{key}"] for key in keys]
+                wins = row.get("p_max_win", row["p_success"] - row["p_stop_efficacy"])
+                last = max(wins if why == "efficacy" else row["p_reach_max"] - wins, 0)
+                rules[f"p_{why}_{truth}"] = [*early, last]
+                columns[f"p_{why}_{truth}"] = f"{truth.capitalize()}: {why}"
+        caption += (
+            " The last four columns are the chances of ending there; in the last row, of ending"
+            " without a success and with one."
+        )
+        if "p_success_se" in rows[0]:
+            most = max(
+                row[name]
+                for row in rows
+                for name in row.index
+                if name.startswith("p_") and name.endswith("_se")
+            )
+            caption += f" Their Monte Carlo errors are at most {most:.3f}."
+        table(rules, "boundaries", caption, (), None, **columns)
+
+    @staticmethod
+    def power_curve(
+        curves: pd.DataFrame,
+        x: str,
+        label: str,
+        marks: Sequence[float],
+        counting: str = "patients",
+        **early: str,
+    ) -> None:
+        """`marks` are the null and the target."""
+        fig, (left, right) = subplots(1, 2, height=3.1)
+        outcome_curves(left, curves, x, **early)
+        curve(right, curves, x, "mean_n", color=COLOURS["main"])
+        right.set(ylabel=f"Expected size ({counting})", ylim=(0, 1.1 * curves["mean_n"].max()))
+        for ax in (left, right):
+            ax.set(xlabel=label)
+            for mark in marks:
+                ax.axvline(mark, color=COLOURS["neutral"], linewidth=0.8)
+        bands = " Bands are two Monte Carlo standard errors." * ("p_success_se" in curves)
+        figure(
+            fig,
+            "The chance of success and of each early stop, and the expected size, against the true effect.",
+            f"Left: how the trial ends. Right: how large it gets. Grey lines mark the null and the target.{bands}",
+            legend=left,
+        )
+
+    def data(self) -> None:
+        """What was read, and the analysis in full."""
+        describe(self.dataset)
+        if self._analysis is None:
+            names = [
+                f"`{name}`"
+                for name in self.inputs.given
+                if name in ("data", "data_file", "looks_file")
+            ]
+            say(f"No data were supplied. Set {' or '.join(names)} to have them analysed.")
+            return
+        rows = pd.DataFrame(self._analysis._fields(), columns=["Quantity", "Value"])
+        table(rows, None, "The analysis.")
+        if self._analysis.effects:
+            caption = (
+                "The effect. Nothing is adjusted for the stopping rules unless its method says so."
+            )
+            columns: dict[str, Any] = {
+                "measure": "Measure",
+                "level": ("Level", ".1%"),
+                "method": "Method",
+            }
+            table(pd.DataFrame(self._analysis.effects), "effects", caption, **columns)
+
+    def list_inputs(self) -> None:
+        caption = "Every input that has a value. Those marked as the example's were not chosen for your trial."
+        names: dict[str, Any] = {
+            "input": "Input",
+            "parameter": "Parameter",
+            "value": "Value",
+            "source": "Whose",
+        }
+        table(self.inputs.table(), "inputs", caption, **names)
+
+    @staticmethod
+    @contextlib.contextmanager
+    def reaching(goal: str) -> Iterator[None]:
+        """Say so, and go on, if a search cannot reach its `goal`."""
+        try:
+            yield
+        except check.UnreachableTargetError as problem:
+            say(f"{goal} is out of reach: {literal(problem)}.")
+
+
+def around(
+    name: str, given: Any, rate: float, low: float, high: float, digits: int = 4
+) -> tuple[float, ...]:
+    """The rates `given`, between `low` and `high`; or `rate` and a quarter of the way to each end."""
+    if given is None:
+        return tuple(round(rate + 0.25 * (end - rate), digits) for end in (low, rate, high))
+    return check.one_or_more(
+        name, given, lambda label, one: check.number(label, one, low, high, closed=True)
+    )
+
+
+def _bold(effect: Any) -> str:
+    value, _, rest = str(effect).partition(",")
+    return f"**{value}**,{rest}".replace("**-", "**−")

@@ -1,0 +1,21 @@
+"""A design prior from earlier trials."""
+
+import numpy as np
+
+
+def predicted_effects(
+    estimates: np.ndarray, errors: np.ndarray, scale: float, seed: int
+) -> np.ndarray:
+    """2,000 nearly independent draws of the effect in a new trial, by a random-effects model.
+
+    The mean effect has a flat prior, and the between-trial SD a half-normal one of this `scale`.
+    """
+    from helpers.mcmc import pm, sample  # PyMC takes seconds to load
+
+    y, s = estimates / scale, errors / scale  # so that the sampler is blind to the outcome's units
+    with pm.Model() as model:
+        mu, tau = pm.Flat("mu", initval=y.mean()), pm.HalfNormal("tau", 1)
+        pm.Normal("y", mu, pm.math.sqrt(s**2 + tau**2), observed=y)
+    fit = sample(model, seed, draws=2500)
+    means, spreads = (fit.posterior[name].values[:, ::5].ravel() for name in ("mu", "tau"))
+    return scale * np.random.default_rng(seed).normal(means, spreads)

@@ -1,0 +1,127 @@
+"""A report is about the user's trial: nothing of the example is inherited in silence."""
+
+import json
+import re
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pytest
+
+from helpers import InputError
+from helpers.cli._notebooks import notebooks, parameters
+from helpers.cli._results import records
+from helpers.report._inputs import _NOTEBOOKS, EXAMPLES, Inputs
+
+REPORTS = [name for name in notebooks() if "confirmed" in parameters(name)]
+SEQUENTIAL = "probability_of_success/design"
+
+
+def inputs(name, **values):
+    return Inputs(name, {key: one.default for key, one in parameters(name).items()} | values)
+
+
+def test_the_stored_examples_and_their_rules_follow_the_notebooks():
+    stored = json.loads(EXAMPLES.read_bytes())
+    assert sorted(stored) == sorted(_NOTEBOOKS) == sorted(REPORTS)
+    for name in REPORTS:
+        own = {key: [one.default, one.meaning] for key, one in parameters(name).items()}
+        assert stored[name] == own, "run `make notebooks`"
+        for key, causes in _NOTEBOOKS[name][1].items():
+            assert {key, *causes.replace("~", "").split()} <= set(own)
+
+
+@pytest.mark.parametrize("name", REPORTS)
+def test_the_untouched_example_has_no_caution_and_every_simulated_headline_its_error(name):
+    notebook = json.loads(notebooks()[name].read_bytes())
+    assert list(records(notebook, "warning")) == []
+    assert set(inputs(name).table()["source"]) == {"the example's"}
+    headline = {key: v for part in records(notebook, "headline") for key, v in part.items()}
+    if "power_se" in headline:
+        simulated = [key for key in headline if re.search("power|error|mean_", key)]
+        assert all(key.endswith("_se") or f"{key}_se" in headline for key in simulated)
+    assert "units of time" not in json.dumps(notebook)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "outdated"),
+    [
+        (SEQUENTIAL, dict(sd=12, target_effect=4), "prior_mean prior_sd futility"),
+        ("goldilocks/binary", dict(outcome_delay=90), "accrual_rate time_unit"),
+        ("goldilocks/binary", dict(control_rate=0.2), "treatment_rate"),
+        ("goldilocks/survival", dict(time_unit="days", control_median=300), "alpha prior follow_up"),
+        ("goldilocks/diagnostic", dict(sensitivity_goal=0.8), "success_threshold sensitivity"),
+        ("monitoring_priors/single_arm", dict(null_rate=0.1), "target_rate"),
+        ("monitoring_priors/two_arm", dict(max_n=140), "min_skeptic_weight min_n allocation"),
+        ("interim_timing/design", dict(sd=2, target_effect=1), "historical min_effect tau_prior"),
+        ("choosing_a_design", dict(time_unit="weeks"), "outcome_delay accrual_rate"),
+    ],
+)
+def test_an_outdated_input_is_named_until_it_is_confirmed(name, values, outdated):
+    named = re.findall(r"(\w+) \(", " ".join(inputs(name, **values).cautions()))
+    assert set(named) >= set(outdated.split())
+    assert not set(named) & set(values)
+    assert inputs(name, **values, confirmed=named).cautions() == []
+
+
+def test_a_change_that_outdates_nothing_gets_no_caution_and_is_marked():
+    found = inputs(SEQUENTIAL, n_per_arm=300, seed=1)
+    assert found.cautions() == []
+    assert found.table().query("source == 'yours'")["parameter"].tolist() == ["n_per_arm", "seed"]
+
+
+def test_data_judged_by_the_examples_design_get_a_caution():
+    (caution,) = inputs("goldilocks/binary", data_file="mine.csv").cautions()
+    assert "judged by the example's design" in caution
+
+
+def test_the_unit_of_time_agrees_with_the_datas():
+    options = {"time_unit": "days"}
+    assert inputs("goldilocks/survival", data_options=options).given["time_unit"] == "days"
+    with pytest.raises(InputError, match="time_unit is 'weeks'.*'days'"):
+        inputs("goldilocks/survival", time_unit="weeks", data_options=options)
+
+
+def test_an_allocation_that_yaml_misread_is_explained():
+    from helpers.success import SequentialDesign
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises((InputError, UserWarning), match="1:1 is the number 61"):
+            SequentialDesign.for_means(100, 1, allocation=61)
+
+
+@pytest.mark.slow
+def test_plain_papermill_opens_the_summary_with_the_caution(tmp_path):
+    command = [sys.executable, "-m", "papermill", notebooks()[SEQUENTIAL], tmp_path / "out.ipynb"]
+    values = ["-p", "sd", "12", "-p", "target_effect", "4"]
+    subprocess.run([*command, *values], check=True, capture_output=True)
+    cells = json.loads((tmp_path / "out.ipynb").read_bytes())["cells"]
+    summary = next(cell for cell in cells if cell.get("outputs"))
+    assert "summary" in summary["metadata"]["tags"]
+    assert "prior_mean" in next(records({"cells": [summary]}, "warning"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("events", "decision", "z", "bound", "ratio"),
+    [(275, "failure", 1.8993, 1.9671, 0.7951), (330, "success", 2.0479, 1.9702, 0.7981)],
+)
+def test_the_verdict_on_a_trial_that_missed_its_events(
+    events, decision, z, bound, ratio, trialbook, tmp_path
+):
+    """The values are those of R's survival and rpact."""
+    values = dict(endpoint="survival", events=300, hazard_ratio=0.7, futility=None, final=True)
+    values |= dict(data_file=str(Path(__file__).parent / f"cases/final-{events}-events.csv"))
+    (tmp_path / "p.yaml").write_text(json.dumps(values))
+    done = trialbook("run", SEQUENTIAL, "-f", "p.yaml", "-o", "out", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    results = json.loads((tmp_path / "out/results.json").read_bytes())
+    found = results["headline"]
+    assert found["decision"] == decision
+    assert [found["z"], found["efficacy_z"], found["estimate"]] == pytest.approx(
+        [z, bound, ratio], abs=5e-5
+    )
+    assert (found["estimate_high"] < 1) == (decision == "success")
+    assert "prior_mean" in results["warnings"][0]
