@@ -50,7 +50,11 @@ def test_the_untouched_example_has_no_caution_and_every_simulated_headline_its_e
         (SEQUENTIAL, dict(sd=12, target_effect=4), "prior_mean prior_sd futility"),
         ("goldilocks/binary", dict(outcome_delay=90), "accrual_rate time_unit"),
         ("goldilocks/binary", dict(control_rate=0.2), "treatment_rate"),
-        ("goldilocks/survival", dict(time_unit="days", control_median=300), "alpha prior follow_up"),
+        (
+            "goldilocks/survival",
+            dict(time_unit="days", control_median=300),
+            "alpha prior follow_up",
+        ),
         ("goldilocks/diagnostic", dict(sensitivity_goal=0.8), "success_threshold sensitivity"),
         ("monitoring_priors/single_arm", dict(null_rate=0.1), "target_rate"),
         ("monitoring_priors/two_arm", dict(max_n=140), "min_skeptic_weight min_n allocation"),
@@ -79,7 +83,7 @@ def test_data_judged_by_the_examples_design_get_a_caution():
 def test_the_unit_of_time_agrees_with_the_datas():
     options = {"time_unit": "days"}
     assert inputs("goldilocks/survival", data_options=options).given["time_unit"] == "days"
-    with pytest.raises(InputError, match="time_unit is 'weeks'.*'days'"):
+    with pytest.raises(InputError, match=r"time_unit is 'weeks'.*'days'"):
         inputs("goldilocks/survival", time_unit="weeks", data_options=options)
 
 

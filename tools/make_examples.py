@@ -85,3 +85,41 @@ save(
         {"trial": [f"Simulated {x}" for x in "ABCD"], "estimate": estimate, "standard_error": error}
     ),
 )
+
+# Three exports, laid out as their programs write them.
+dose = np.tile(["Placebo", "Low Dose", "High Dose"], 120)
+start = np.datetime64("2023-03-01") + np.sort(rng.integers(0, 540, 360))
+followed = (np.datetime64("2025-12-31") - start).astype(int)
+death = rng.exponential(500 / np.tile([1, 0.85, 0.7], 120)).astype(int)
+subjects = {
+    "USUBJID": [f"SIM-{number:03d}" for number in range(1, 361)],
+    "TRT01P": dose,
+    "TRT01A": np.where(np.arange(360) % 100 == 5, "Placebo", dose),
+    "ITTFL": np.where(np.arange(360) % 90 == 0, "N", "Y"),
+}
+parameters = [
+    pd.DataFrame(subjects).assign(
+        PARAMCD=code,
+        STARTDT=start.astype(str),
+        ADT=(start + np.minimum(days, followed)).astype(str),
+        AVAL=np.minimum(days, followed) + 1,
+        AVALU="DAYS",
+        CNSR=(days > followed).astype(int),
+    )
+    for code, days in (("OS", death), ("PFS", (death * rng.uniform(0.3, 1, 360)).astype(int)))
+]
+save("adtte", pd.concat(parameters).sort_values("USUBJID", kind="stable"))
+
+visits = [
+    (number, f"{visit}_arm_1", "" if visit == "baseline" else int(rng.random() < rate))
+    for number in range(1, 31)
+    for visit, rate in (("baseline", 0), ("week_4", 0.4), ("week_8", 0.65))
+]
+frame = pd.DataFrame(visits, columns=["record_id", "redcap_event_name", "remission"])
+frame.loc[frame.eval("record_id > 26 and redcap_event_name == 'week_8_arm_1'"), "remission"] = ""
+save("redcap", frame)
+
+arm, followed = np.tile([1, 2], 100), rng.integers(400, 900, 200)
+death = rng.exponential(np.where(arm == 1, 300, 460)).astype(int) + 1
+columns = {"": range(1, 201), "trt": arm, "time": np.minimum(death, followed)}
+save("r", pd.DataFrame(columns).assign(status=1 + (death <= followed)))

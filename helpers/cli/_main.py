@@ -62,6 +62,14 @@ def _parser() -> argparse.ArgumentParser:
         "--overwrite", action="store_true", help="replace an earlier result in DIR"
     )
 
+    inspecting = commands.add_parser(
+        "inspect", help="show a data file's columns and how to read it"
+    )
+    inspecting.add_argument("file")
+    inspecting.add_argument("--kind", help="such as binary or survival (default: by its columns)")
+    inspecting.add_argument("--sheet", help="the sheet of a workbook")
+    inspecting.add_argument("--encoding", help="a code page, such as cp1251")
+
     building = commands.add_parser("build", help="write the HTML book to DIR/html")
     building.add_argument(
         "-o", "--output", type=Path, default=Path("_build"), metavar="DIR", help="default: _build"
@@ -104,12 +112,18 @@ def _run(arguments: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exits with 0 on success, 2 on bad input, 130 on an interrupt and 1 on any other failure."""
     arguments = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):  # Windows would write a redirected file in a code page
+        sys.stdout.reconfigure(encoding="utf-8")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if arguments.command == "list":
             _list(arguments.notebook)
         elif arguments.command == "run":
             _run(arguments)
+        elif arguments.command == "inspect":
+            from helpers.data._inspect import inspect
+
+            print(inspect(arguments.file, arguments.kind, arguments.sheet, arguments.encoding))
         else:
             from helpers.cli._build import build
 

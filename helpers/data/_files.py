@@ -1,64 +1,71 @@
-"""From a file's bytes to the cells of its table."""
+"""From a file's bytes to its cells. The content sets the format, whatever the file is called."""
 
 import csv
 import io
+import re
 import warnings
-import zipfile
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from helpers import checks as check
 from helpers.checks import InputError
-from helpers.data._bytes import MAX_BYTES, decode
+from helpers.data import _statistical as statistical
+from helpers.data._bytes import decode, is_text
+from helpers.data._grid import Grid, check_size, rows_of
 from helpers.data._options import Options
+from helpers.data._workbooks import sheets
 
-MAX_ROWS = 200_000
-_MAX_CELLS = 10_000_000
-_HEADER_ROWS = 100  # how far down the header may be
-
-
-class Grid(NamedTuple):
-    """One way to read the file. `rows` has each row's number, as the user's editor shows it."""
-
-    form: str  # a delimiter, "xlsx" or "xpt"
-    name: str
-    rows: Iterator[tuple[int, list[Any]]]
+_READABLE = {"xlsx": rb"PK\x03\x04", **statistical.SIGNATURES}
+_UNREADABLE = {
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|RD[AXB]\d\n|X\n\0": "a compressed file, or one of R's own",
+    rb"PAR1|ARROW1": "a Parquet or Arrow file",
+    rb"%PDF-": "a PDF",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS reads",
+}
 
 
-def grids(content: bytes, name: str, options: Options) -> list[Grid]:
-    """Every sheet of a workbook, or a text file under each delimiter. The content sets the format."""
-    is_workbook, is_transport = (
-        content[:4] == b"PK\x03\x04",
-        content.startswith(b"HEADER RECORD*******LIB"),
-    )
-    if not is_workbook:
+def grids(content: bytes | pd.DataFrame, name: str, options: Options) -> list[Grid]:
+    """Every sheet of a workbook, a text file under each delimiter, or the one table of any other."""
+    start = content[:100] if isinstance(content, bytes) else b""
+    form = next((form for form, mark in _READABLE.items() if re.match(mark, start)), None)
+    if form != "xlsx":
         check.unused("the option sheet", options.sheet, f"because {name} is not a workbook")
-    if content[:4] == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{name} is an old or password-protected workbook; save it as xlsx or CSV")
-    if not is_workbook and not is_transport:
-        text = decode(
-            content,
-            name,
-            options.encoding,
-            [options.control, options.treatment, options.event, *options.columns.values()],
-        )
-        return [Grid(mark, name, _text_rows(text, mark, name)) for mark in ",;\t|"]
+    if isinstance(content, pd.DataFrame):
+        check_size(name, *content.shape)
+        is_named = any(content.index.names) and not set(content.index.names) & set(content)
+        return [Grid("frame", name, rows_of(content.reset_index() if is_named else content))]
+    if form is None:
+        return _text(content, name, options)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on styles, which hold no data
-            return (
-                _sheets(content, name, options)
-                if is_workbook
-                else [_transport(content, name, options)]
-            )
+            if form == "xlsx":
+                return sheets(content, name, options.sheet)
+            return [statistical.grid(form, content, name, options)]
     except InputError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in these libraries
+        cause = re.sub(r"[^ -~]", "?", str(error))[:200]
         raise InputError(
-            f"{name} is damaged, or is not an xlsx or SAS transport file ({error})"
+            f"{name} is damaged, or is not the {form} file it seems ({cause})"
         ) from None
+
+
+def _text(content: bytes, name: str, options: Options) -> list[Grid]:
+    what = next((what for mark, what in _UNREADABLE.items() if re.match(mark, content)), None)
+    if what or not (is_text(content) or "16" in (options.encoding or "")):
+        raise InputError(
+            f"{name} is {what or 'a binary file of an unknown format'}; save the table as CSV, "
+            "xlsx, or a SAS, Stata or SPSS file"
+        )
+    text = decode(content, name, options.encoding, options.labels)
+    is_spaced = re.match(r'"[^"\n]*"( "[^"\n]*")+\r?\n', text)  # as R's write.table leaves it
+    return [
+        Grid(mark, name, _text_rows(text, mark, name)) for mark in (" " if is_spaced else ",;\t|")
+    ]
 
 
 def _text_rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[Any]]]:
@@ -75,45 +82,3 @@ def _text_rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}, row {line}: {error}") from None
-
-
-def _cells(frame: pd.DataFrame, first: int) -> Iterator[tuple[int, list[Any]]]:
-    return enumerate(frame.astype(object).where(frame.notna(), "").to_numpy().tolist(), first)
-
-
-def _sheets(content: bytes, name: str, options: Options) -> list[Grid]:
-    unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    check.integer(f"the unpacked size of {name} in bytes", unpacked, 0, 4 * MAX_BYTES)
-    found = []
-    with pd.ExcelFile(io.BytesIO(content), engine="openpyxl") as book:
-        chosen = check.choice("the option sheet", options.sheet, (*book.sheet_names, None))
-        for sheet in [chosen] if chosen else book.sheet_names:
-            rows, columns = book.book[sheet].max_row or 0, book.book[sheet].max_column or 0
-            check.integer(
-                f"the number of cells in {name}, sheet {sheet!r},",
-                rows * columns,
-                0,
-                3 * _MAX_CELLS,
-            )
-            frame = book.parse(sheet, header=None, dtype=object, keep_default_na=False)
-            found.append(Grid("xlsx", f"{name}, sheet {sheet!r}", _cells(frame, 1)))
-    return found
-
-
-def _transport(content: bytes, name: str, options: Options) -> Grid:
-    # pandas' own reader turns 0 into 5e-79 and can miscount the last rows.
-    import pyreadstat
-
-    if len(content) % 80 or content.count(b"HEADER RECORD*******MEMB") != 1:
-        raise InputError(f"{name} must be a whole SAS transport file with one data set")
-    try:
-        frame = pyreadstat.read_xport(io.BytesIO(content), encoding=options.encoding)[0]
-    except UnicodeError:
-        frame = pyreadstat.read_xport(io.BytesIO(content), encoding="windows-1252")[0]
-    return Grid("xpt", name, iter([(0, list(frame.columns)), *_cells(pd.DataFrame(frame), 1)]))
-
-
-def above_header(grid: Grid) -> Iterator[tuple[int, list[Any]]]:
-    """The first rows, one of which is the header. What is not taken stays in `grid.rows`."""
-    for _, row in zip(range(_HEADER_ROWS), grid.rows, strict=False):
-        yield row

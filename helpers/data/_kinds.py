@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from helpers import checks as check
 from helpers.data import _patients as patients
-from helpers.data import _values as values
+from helpers.data import _summaries as summaries
 from helpers.data._bytes import content_of
+from helpers.data._files import grids
 from helpers.data._options import Options
+from helpers.data._survival import survival
 from helpers.data._table import Table, load
 
 
@@ -31,35 +32,12 @@ class Dataset:
     notes: tuple[str, ...]
 
 
-def _looks(table: Table) -> patients.Reduced:
-    counts = {role: values.numbers(table, role) for role in table.cells}
-    for role, count in counts.items():
-        patients.refuse_first(
-            table,
-            ~(count >= 0) | (count != np.floor(count)) | (count > 1e9),
-            role,
-            "is not a count",
-        )
-    roles = list(counts)
-    for responders, n in zip(roles[::2], roles[1::2], strict=True):
-        patients.refuse_first(
-            table, counts[responders] > counts[n], responders, "is more responders than patients"
-        )
-        for role, count in ((responders, counts[responders]), (n, counts[n] - counts[responders])):
-            cause = "leaves fewer responders or non-responders than the row before; counts must be cumulative"
-            patients.refuse_first(table, np.diff(count, prepend=0) < 0, role, cause)
-    looks = pd.DataFrame(counts).astype(int)
-    return {"looks": looks}, looks.tail(1).assign(looks=len(looks))
+def _continuous(table: Table) -> patients.Reduced:
+    return patients.continuous(table) if "outcome" in table else summaries.arm_summaries(table)
 
 
-def _estimates(table: Table) -> patients.Reduced:
-    patients.check_unique(table, "trial")
-    estimate, error = (values.numbers(table, role) for role in ("estimate", "standard_error"))
-    patients.refuse_first(table, np.isnan(estimate), "estimate", "is not a number")
-    patients.refuse_first(table, ~(error > 0), "standard_error", "is not a positive number")
-    names = [str(name).strip() for name in table.cells.get("trial", range(1, len(table) + 1))]
-    summary = pd.DataFrame({"trial": names, "estimate": estimate, "standard error": error})
-    return {"estimates": np.column_stack([estimate, error])}, summary
+def _each_arm(*parts: str) -> tuple[str, ...]:
+    return tuple(f"{arm}_{part}" for arm in ("control", "treatment") for part in parts)
 
 
 class _Kind(NamedTuple):
@@ -70,7 +48,7 @@ class _Kind(NamedTuple):
 
 
 _ARMS, _PATIENT = ("control", "treatment"), ("patient", "status")
-_KINDS = {
+KINDS = {
     "binary": _Kind(
         functools.partial(patients.binary, two_arms=True),
         [("arm", "outcome")],
@@ -83,24 +61,42 @@ _KINDS = {
         (*_PATIENT, "arm"),
         ("event", "missing"),
     ),
-    "continuous": _Kind(patients.continuous, [("arm", "outcome")], _PATIENT, (*_ARMS, "missing")),
+    "continuous": _Kind(
+        _continuous, [("arm", "outcome"), ("arm", "n", "mean", "sd")], _PATIENT, (*_ARMS, "missing")
+    ),
     "survival": _Kind(
-        patients.survival,
-        [("arm", "time", "event"), ("arm", "start", "end", "event")],
+        survival,
+        [
+            ("arm", "time", "event", "start", "end"),
+            ("arm", "time", "event"),
+            ("arm", "start", "end", "event"),
+        ],
         _PATIENT,
-        (*_ARMS, "event", "cutoff", "date_order", "time_unit", "duration_unit"),
+        (*_ARMS, "event", "missing", "cutoff", "date_order", "time_unit", "duration_unit"),
     ),
     "diagnostic": _Kind(patients.diagnostic, [("test", "reference")], ("patient",), ("event",)),
-    "looks": _Kind(
-        _looks, [("control_responders", "control_n", "treatment_responders", "treatment_n")]
+    "looks": _Kind(summaries.looks, [_each_arm("responders", "n")]),
+    "single-arm-looks": _Kind(summaries.looks, [("responders", "n")]),
+    "estimates": _Kind(
+        summaries.estimates,
+        [
+            ("estimate", "standard_error"),
+            ("hazard_ratio", "lower", "upper"),
+            _each_arm("responders", "n"),
+            _each_arm("n", "mean", "sd"),
+            ("trial", "arm", "responders", "n"),
+            ("trial", "arm", "n", "mean", "sd"),
+        ],
+        ("trial",),
+        _ARMS,
     ),
-    "single-arm-looks": _Kind(_looks, [("responders", "n")]),
-    "estimates": _Kind(_estimates, [("estimate", "standard_error")], ("trial",)),
 }
 
 
-def read(path: str | os.PathLike, kind: str, options: Mapping[str, Any] | None = None) -> Dataset:
-    """Read a file of one `kind`. "Bringing your own data" in the book lists the columns and `options`.
+def read(
+    path: str | os.PathLike | pd.DataFrame, kind: str, options: Mapping[str, Any] | None = None
+) -> Dataset:
+    """Read a file or a DataFrame of one `kind`. "Bringing your own data" lists the columns and `options`.
 
     The result's `values` depend on the kind:
 
@@ -114,23 +110,23 @@ def read(path: str | os.PathLike, kind: str, options: Mapping[str, Any] | None =
     >>> read("example:binary", "binary").summary["patients"].tolist()
     [75, 75]
     """
-    spec = _KINDS[check.choice("kind", kind, tuple(_KINDS))]
+    spec = KINDS[check.choice("kind", kind, tuple(KINDS))]
     if options is not None and not isinstance(options, Mapping):
         check.refuse("data_options", options, "a mapping such as {control: Placebo}")
     for name in options or {}:
         check.choice(
             f"an option for {kind} data",
             name,
-            ("columns", *spec.options, "decimal", "encoding", "sheet"),
+            ("columns", "where", *spec.options, "decimal", "encoding", "sheet"),
         )
-    content = content_of(path)
-    table = load(content, Path(path).name, Options(**options or {}), spec.layouts, spec.extras)
-    found, summary = spec.reduce(table)
-    return Dataset(
-        found,
-        summary,
-        os.fspath(path),
-        hashlib.sha256(content).hexdigest(),
-        len(table),
-        tuple(table.notes),
-    )
+    chosen = Options(**options or {})
+    if isinstance(path, pd.DataFrame):
+        found = grids(path, "the DataFrame", chosen)
+        source, content = "a DataFrame", path.to_csv(lineterminator="\n").encode(errors="replace")
+    else:
+        content = content_of(path)
+        source, found = os.fspath(path), grids(content, Path(path).name, chosen)
+    table = load(found, chosen, spec.layouts, spec.extras)
+    values, summary = spec.reduce(table)
+    checksum = hashlib.sha256(content).hexdigest()
+    return Dataset(values, summary, source, checksum, len(table), tuple(table.notes))

@@ -2,31 +2,25 @@
 
 import codecs
 import dataclasses
-import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 from helpers import checks as check
+from helpers.data._words import heading, plain
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
-def plain(value: object) -> str:
-    """A cell or label with case, spacing and Unicode variants taken out; 1.0 becomes "1"."""
-    text = " ".join(
-        unicodedata.normalize("NFKC", str(value)).replace("\u200b", "").casefold().split()
-    )
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
-
-def heading(value: object) -> str:
-    return re.sub(r"[\s_.\-\ufeff]+", "", plain(value))
+def _value(name: str, value: Any) -> Any:
+    if not isinstance(value, str | bool) and not check.is_number(value):
+        check.refuse(name, value, "a value as it stands in the file")
+    return value
 
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    columns: Mapping[str, str | None] = dataclasses.field(default_factory=dict)
+    where: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     control: Any = "control"
     treatment: Any = "treatment"
     event: Any = None
@@ -41,13 +35,20 @@ class Options:
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping) or not all(
-            isinstance(v, str) and heading(v) for v in self.columns.values()
+            v is None or (isinstance(v, str) and heading(v)) for v in self.columns.values()
         ):
             check.refuse("the option columns", self.columns, "a mapping such as {arm: TRT01P}")
-        for name in ("control", "treatment", "event"):
-            value = getattr(self, name)
-            if not isinstance(value, str | int | float) and (name, value) != ("event", None):
-                check.refuse(f"the option {name}", value, "a value as it stands in the file")
+        if not isinstance(self.where, Mapping):
+            check.refuse("the option where", self.where, "a mapping such as {PARAMCD: OS}")
+        where = {
+            str(name): check.one_or_more(f"{name} in where", wanted, check.optional(_value), 1000)
+            for name, wanted in self.where.items()
+        }
+        check.store(self, where=where)
+        for name in ("control", "treatment"):
+            _value(f"the option {name}", getattr(self, name))
+        if self.event is not None:
+            check.one_or_more("the option event", self.event, _value, 1000)
         if plain(self.control) == plain(self.treatment):
             check.refuse("the option treatment", self.treatment, "different from control")
         for name, allowed in (
@@ -62,3 +63,15 @@ class Options:
             codecs.lookup("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, TypeError):
             check.refuse("the option encoding", self.encoding, "a code page such as 'cp1252'")
+
+    @property
+    def events(self) -> list[Any]:
+        if self.event is None:
+            return []
+        return list(self.event) if check.is_list(self.event) else [self.event]
+
+    @property
+    def labels(self) -> list[Any]:
+        """All that the user expects to find in the file."""
+        conditions = [part for name, wanted in self.where.items() for part in (name, *wanted)]
+        return [self.control, self.treatment, *self.events, *self.columns.values(), *conditions]

@@ -7,52 +7,17 @@ from typing import Any
 import numpy as np
 
 from helpers import checks as check
-from helpers.data._options import plain
-from helpers.data._table import Table, is_missing
+from helpers.data._grid import Grid
+from helpers.data._table import Table
+from helpers.data._words import MAX_LEVELS, NO, YES, is_missing, listed, plain
 
-_YES = {
-    "1",
-    "y",
-    "yes",
-    "t",
-    "true",
-    "+",
-    "pos",
-    "positive",
-    "responder",
-    "response",
-    "success",
-    "event",
-}
-_NO = {
-    "0",
-    "n",
-    "no",
-    "f",
-    "false",
-    "neg",
-    "negative",
-    "non-responder",
-    "nonresponder",
-    "no response",
-    "failure",
-    "censored",
-}
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
-_SAS_EPOCH = datetime.date(1960, 1, 1).toordinal()
+# fmt: off
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september",
+           "october", "november", "december"]
+# fmt: on
+# A workbook's bare number is a date only if it means one of these years. Counted from SAS's day
+# zero, any date before 2045 falls short of them.
+_SERIAL_YEARS = range(1990, 2061)
 
 
 def _number(cell: Any, decimal: str) -> float | None:
@@ -73,11 +38,11 @@ def numbers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.nda
     """One decimal mark must fit the whole column; if both do and they disagree, the user decides."""
     cells = {
         i: cell
-        for i, cell in enumerate(table.cells[role])
+        for i, cell in enumerate(table[role].cells)
         if not is_missing(cell) and (wanted is None or wanted[i])
     }
     has_comma = any("," in str(cell) for cell in cells.values())
-    marks = table.options.decimal or (".," if has_comma or table.form == ";" else ".")
+    marks = table.options.decimal or (".," if has_comma or table.sheet.grid.form == ";" else ".")
     readings = [{i: _number(cell, mark) for i, cell in cells.items()} for mark in marks]
     whole = [reading for reading in readings if None not in reading.values()]
     if not whole:
@@ -98,42 +63,64 @@ def numbers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.nda
 
 
 def answers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.ndarray:
-    """1 for the event and 0 for the other value. The option event says which value that is."""
-    event, result, other = table.options.event, np.full(len(table), np.nan), None
-    named = None if event is None else plain(event)
-    for i, cell in enumerate(map(plain, table.cells[role])):
-        if (is_missing(cell) and cell != named) or (wanted is not None and not wanted[i]):
-            continue
-        if cell in _YES | _NO and (named is None or named in _YES | _NO):
-            result[i] = (cell in _YES) == (named not in _NO)
-        elif named is None:
-            table.refuse(
-                i,
-                role,
-                "is not yes/no, true/false or 1/0; say which value is the event with the option event",
-            )
-        elif cell == named:
-            result[i] = 1
-        elif other in (None, cell):
-            result[i], other = 0, cell
-        else:
-            table.refuse(i, role, f"is a third value, after the event {event!r} and {other!r}")
-    if other is not None and not (result == 1).any():
-        # A misspelt event would otherwise turn every patient into a non-event.
-        table.refuse(
-            int(np.argmax(result == 0)),
-            role,
-            f"is not {event!r}, and no row is; check the option event",
+    """1 for the event and 0 for any other value. The option event says which values those are."""
+    column, events = table[role], table.options.events
+    is_event = column.has(events)
+    given = is_event | ~column.has([None])
+    if wanted is not None:
+        given &= wanted
+    is_list = check.is_list(table.options.event)
+    # Labels speak for their codes: 1 and 2 may be yes and no, and 1 may be "censored".
+    words = column.words if set(column.words[given]) <= YES | NO else column.keys
+    is_yes, is_no = (np.array([word in side for word in words], dtype=bool) for side in (YES, NO))
+    if not events:
+        advice = f"say which of {listed(column.levels(given))} is the event with the option event"
+        table.refuse_first(
+            given & ~is_yes & ~is_no, role, f"is not yes/no, true/false or 1/0; {advice}"
         )
-    return result
+        against = [
+            word in (NO | {"alive"} if yes else YES)
+            for word, yes in zip(column.words, is_yes, strict=True)
+        ]
+        table.refuse_first(given & against, role, f"is a label at odds with its code; {advice}")
+        is_event = is_yes
+    else:
+        others = given & ~is_event
+        if not is_list and (named := plain(events[0])) in YES | NO:
+            if not is_event.any() or words is column.keys or not column.labels:
+                is_event |= is_yes if named in YES else is_no
+            others = given & ~is_event & ~is_yes & ~is_no
+        levels = column.levels(others)
+        if levels and not (is_event & given).any():
+            # A misspelt event would otherwise turn every patient into a non-event.
+            cause = f"is not {table.options.event!r}, and no row is; check the option event"
+            table.refuse_first(others, role, cause)
+        if len(levels) > (MAX_LEVELS if is_list else 1):
+            cause = f"is a third value, among {listed(column.levels(given))}; if all but the event count "
+            cause += f"as none, write event: [{listed(map(str, events))}]"
+            if is_list:
+                cause = f"is one of {len(levels):,} values, too many for a yes-or-no outcome"
+            table.refuse_first(others & (column.keys != column.keys[others.argmax()]), role, cause)
+    if events or column.labels:
+        what = {"outcome": "a response", "event": "an event"}.get(role, "positive")
+        table.notes.append(
+            f"In {column.name}, counted as {what}: {listed(column.levels(given & is_event))}. "
+            f"Counted as {re.sub('^an? ', 'no ', what).replace('positive', 'negative')}: "
+            f"{listed(column.levels(given & ~is_event))}."
+        )
+        if absent := [str(event) for event in events if is_list and not column.has([event]).any()]:
+            table.notes.append(f"No row has {listed(absent)}.")
+    return np.where(given, is_event, np.nan)
 
 
-def _date(cell: Any, order: str, form: str) -> int | None:
+def _date(cell: Any, order: str, grid: Grid | None) -> int | None:
     """Days since year 1, if the cell is a date when all-number dates are read in this `order`."""
     if isinstance(cell, datetime.date):
         return cell.toordinal()
-    if form == "xpt" and check.is_number(cell) and abs(cell) < 100_000:
-        return _SAS_EPOCH + int(cell)
+    if grid and grid.day_zero and check.is_number(cell) and abs(cell) < 100_000:
+        day = grid.day_zero + int(cell)
+        is_certain = grid.form != "xlsx" or datetime.date.fromordinal(day).year in _SERIAL_YEARS
+        return day if is_certain else None
     text = re.sub(
         r"[t :]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?(z|[+-]\d\d:?\d\d)?$", "", plain(cell)
     )
@@ -168,7 +155,7 @@ def dates(table: Table, roles: list[str]) -> list[np.ndarray]:
     cells = {
         (role, i): cell
         for role in roles
-        for i, cell in enumerate(table.cells[role])
+        for i, cell in enumerate(table[role].cells)
         if not is_missing(cell)
     }
     orders = [table.options.date_order] if table.options.date_order else ["dmy", "mdy"]
@@ -177,13 +164,17 @@ def dates(table: Table, roles: list[str]) -> list[np.ndarray]:
     ):
         orders.append("ymd")
     readings = [
-        {key: _date(cell, order, table.form) for key, cell in cells.items()} for order in orders
+        {key: _date(cell, order, table.sheet.grid) for key, cell in cells.items()}
+        for order in orders
     ]
     whole = [reading for reading in readings if None not in reading.values()]
     if not whole:
         best = min(readings, key=lambda reading: list(reading.values()).count(None))
         role, i = next(key for key in best if best[key] is None)
-        table.refuse(i, role, "is not a date, or has day and month in another order than the rest")
+        cause = "is not a date, or has day and month in another order than the rest"
+        if re.fullmatch(r"\d{1,5}([.,]\d+)?", plain(cells[role, i])):
+            cause = "may be a serial number, but its day zero is not certain; format it as a date"
+        table.refuse(i, role, cause)
     for role, i in cells:
         if len({reading[role, i] for reading in whole}) > 1:
             table.refuse(
@@ -198,7 +189,7 @@ def dates(table: Table, roles: list[str]) -> list[np.ndarray]:
 
 
 def cutoff_day(value: Any) -> int:
-    days = {_date(value, order, "") for order in ("dmy", "mdy")}
+    days = {_date(value, order, None) for order in ("dmy", "mdy")}
     if len(days) > 1 or (day := days.pop()) is None:
         check.refuse("the option cutoff", value, "the date of the data cut, written as 2026-01-31")
     return day

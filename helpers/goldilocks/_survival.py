@@ -159,6 +159,7 @@ class SurvivalDesign(GoldilocksDesign):
         # Until the user says that it is over, anyone at risk may have more follow-up to come.
         pending = at_risk & (times < 0.95 * self.follow_up if final else bool(self.follow_up))
         advice = f"mark as lost those censored before follow_up = {self.follow_up:g}"
+        advice += " (for a file, by a status column or the option missing: lost)"
         is_final = self._is_final(final, n, pending.sum(), advice)
         if accrual_rate is None:
             accrual_rate = self.assumed_accrual_rate if n < self.max_n and not is_final else 1.0

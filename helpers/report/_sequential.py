@@ -123,6 +123,13 @@ class SequentialReport(Report):
             if self._earlier_data
             else given["earlier_trials"]
         )
+        measure = self._earlier_data and self._earlier_data.summary.attrs["measure"]
+        if measure not in (None, self.measure):
+            check.refuse(
+                "earlier_trials_file",
+                f"a table of each trial's {measure}",
+                f"about the {self.measure}",
+            )
         self._centre = self._effect("prior_mean", "prior_ratio")
         self.from_draws = self._centre is None and earlier is not None
         if self.from_draws:

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers import InputError, data
-from helpers.data import _bytes, _files
+from helpers.data import _bytes, _grid
 
 BINARY, TIMES = "patient,arm,outcome\n1,control,yes\n", "arm,time,event\ncontrol,1,1\n"
 DATES, CUT = "arm,start,end,event\n", {"cutoff": "2026-01-31"}
@@ -69,19 +69,21 @@ def test_refusal(kind, text, options, message, tmp_path):
 
 def test_files_past_the_limits_and_unknown_options(tmp_path):
     path = tmp_path / "big.csv"
-    path.write_text("outcome\n" + "1\n" * (_files.MAX_ROWS + 1))
+    path.write_text("outcome\n" + "1\n" * (_grid.MAX_ROWS + 1))
     with pytest.raises(InputError, match="200,000 rows"):
         data.read(path, "single-arm")
     with path.open("wb") as file:
-        file.truncate(_files.MAX_BYTES + 1)
+        file.truncate(_bytes.MAX_BYTES + 1)
     with pytest.raises(InputError, match=r"size of big\.csv"):
         data.read(path, "single-arm")
     with pytest.raises(InputError, match="option for binary data is 'cutoff'"):
         data.read("example:binary", "binary", CUT)
 
 
+KINDS = {"historical": "continuous", "redcap": "single-arm"}
+KINDS |= dict.fromkeys(("survival-dates", "adtte", "r", "horizon"), "survival")
 EXAMPLES = {
-    kind: "continuous" if kind == "historical" else kind.removesuffix("-dates")
+    kind: KINDS.get(kind, kind)
     for kind in (path.stem[10:] for path in sorted(_bytes.EXAMPLES.glob("*.csv")))
 }
 junk = st.binary(max_size=6) | st.sampled_from(

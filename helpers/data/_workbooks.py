@@ -1,0 +1,64 @@
+"""The sheets of an xlsx workbook."""
+
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from helpers import checks as check
+from helpers.checks import InputError
+from helpers.data._grid import MAX_CELLS, MAX_ROWS, MAX_UNPACKED, Grid, Unreadable
+
+
+def sheets(content: bytes, name: str, chosen: str | None) -> list[Grid]:
+    """The `chosen` sheet, or else all that the user can see."""
+    import openpyxl
+
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    unpacked = sum(entry.file_size for entry in archive.infolist())
+    check.integer(f"the unpacked size of {name} in bytes", unpacked, 0, MAX_UNPACKED)
+    if "[Content_Types].xml" not in archive.namelist():
+        raise InputError(f"{name} is a zip archive but no xlsx workbook; unpack it, or save as CSV")
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    parts = [archive.read(part) for part in archive.namelist() if part.endswith(".xml")]
+    formulas = None
+    if any(re.search(rb"<(\w+:)?f[ >/]", part) for part in parts):
+        formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+    # Some programs store 0 for every formula, and ask Excel to calculate when it opens the file.
+    blanks = (None, 0) if any(b'fullCalcOnLoad="1"' in part for part in parts) else (None,)
+    states = {sheet.title: sheet.sheet_state for sheet in book.worksheets}
+    check.choice("the option sheet", chosen, (*states, None))
+    hidden = [title for title, state in states.items() if state != "visible" and not chosen]
+    advice = "".join(f". The hidden sheet {title!r} needs the option sheet" for title in hidden)
+    grids = []
+    for title in [chosen] if chosen else [title for title in states if title not in hidden]:
+        place = f"{name}, sheet {title!r}"
+        rows = list(_rows(book[title], formulas and formulas[title], blanks, place))
+        grids.append(Grid("xlsx", place, iter(rows), {}, book.epoch.toordinal(), advice))
+    return grids
+
+
+def _rows(sheet: Any, formulas: Any, blanks: tuple, place: str) -> Iterator[tuple[int, list[Any]]]:
+    def value(cell: Any, source: Any) -> Any:
+        if cell.data_type == "e":
+            return Unreadable(f"cell {cell.coordinate} holds the error {cell.value}")
+        if source and source.data_type == "f" and cell.data_type == "n" and cell.value in blanks:
+            cause = "is a formula with no stored value; open the workbook and save it again"
+            return Unreadable(f"cell {source.coordinate} {cause}")
+        return "" if cell.value is None else cell.value
+
+    for one in filter(None, (sheet, formulas)):
+        one.reset_dimensions()  # a wrong stated size would cut rows off
+    cells = filled = 0
+    for number, (row, sources) in enumerate(itertools.zip_longest(sheet, formulas or ()), 1):
+        values = list(itertools.starmap(value, itertools.zip_longest(row, sources or ())))
+        is_filled = any(cell != "" for cell in values)
+        cells, filled = cells + len(values) + 1, filled + is_filled
+        if cells > MAX_CELLS or filled > MAX_ROWS + 100:
+            raise InputError(
+                f"{place} has more than the {MAX_ROWS:,} rows or {MAX_CELLS:,} cells allowed"
+            )
+        if is_filled:
+            yield number, values
