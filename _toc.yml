@@ -11,21 +11,27 @@ parts:
     chapters:
       - file: book/probability_of_success/index
         sections:
+          - file: book/probability_of_success/lesson
           - file: book/probability_of_success/design
           - file: book/probability_of_success/reproduction
       - file: book/monitoring_priors/index
         sections:
+          - file: book/monitoring_priors/lesson
           - file: book/monitoring_priors/single_arm
           - file: book/monitoring_priors/two_arm
           - file: book/monitoring_priors/reproduction
       - file: book/goldilocks/index
         sections:
+          - file: book/goldilocks/lesson
           - file: book/goldilocks/binary
           - file: book/goldilocks/survival
+          - file: book/goldilocks/horizon
           - file: book/goldilocks/diagnostic
           - file: book/goldilocks/reproduction
+          - file: book/goldilocks/real_trials
       - file: book/interim_timing/index
         sections:
+          - file: book/interim_timing/lesson
           - file: book/interim_timing/design
           - file: book/interim_timing/reproduction
       - file: book/choosing_a_design

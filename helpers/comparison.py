@@ -10,9 +10,11 @@ from scipy import stats
 
 from helpers import checks as check
 from helpers import simulation
+from helpers._evidence import score_z
 from helpers.calibration import Calibration, hold_type_i_error
 from helpers.goldilocks import BinaryDesign
 from helpers.monitoring import TwoArmDesign
+from helpers.success import SequentialDesign
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,44 @@ class Comparison:
         return pd.DataFrame(
             {"p_success": found["p_success"], "mean_n": enrolled, "mean_duration": duration}
         )
+
+    def after_overrun(self, design: Any, rate: float) -> dict[str, float]:
+        """At the target: the chance of a success that the pending outcomes leave standing.
+
+        It stands if the rule that stopped the trial still holds with everyone enrolled.
+        `contradicted` is the share of successes that do not.
+        """
+        if isinstance(design, TwoArmDesign) and self.outcome_delay:
+            row = design.operating_characteristics(rate, self.target, self.accrual_rate).iloc[0]
+            return {
+                "upheld": row.p_success_final,
+                "contradicted": 1 - row.p_success_final / row.p_success,
+            }
+        if isinstance(design, SequentialDesign) and design.looks and self.outcome_delay:
+            return self._simulate_overrun(design, rate)
+        row = self.evaluate(design, rate, [self.target], fresh=True).iloc[0]
+        return {"upheld": row.p_success, "upheld_se": row.get("p_success_se", 0), "contradicted": 0}
+
+    def _simulate_overrun(self, design: SequentialDesign, rate: float) -> dict[str, float]:
+        rng, count = simulation.generator(self.run["seed"], 0), 200_000
+        rates, sign = np.array([[rate], [rate + self.target]]), np.sign(self.target)
+        responders, each = np.zeros((2, count), int), 0
+        running, wins, upheld = np.ones(count, bool), 0, 0
+        for look in design.boundaries().itertuples():
+            responders += rng.binomial(round(look.n / 2) - each, rates, (2, count))
+            each = round(look.n / 2)
+            z = sign * score_z(responders[0], each, responders[1], each)
+            pending = rng.poisson(self.accrual_rate * self.outcome_delay, count)
+            pending = np.minimum(pending, design.max_n - 2 * each)
+            controls = pending // 2 + rng.integers(0, 1 + pending % 2)
+            more = np.array([controls, pending - controls])
+            (x0, x1), (n0, n1) = responders + rng.binomial(more, rates), each + more
+            stops = running & (z > look.efficacy_z)
+            wins += stops.sum()
+            upheld += (stops & (sign * score_z(x0, n0, x1, n1) > look.efficacy_z)).sum()
+            running &= ~stops & ~(z < look.futility_z)
+        lost = simulation.share("contradicted", wins - upheld, max(wins, 1))
+        return simulation.share("upheld", upheld, count) | lost
 
     def calibrate(self, design: Any, rates: Sequence[float]) -> Calibration:
         """The design's one setting, tuned to hold `alpha` at each of these control rates."""

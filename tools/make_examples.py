@@ -123,3 +123,13 @@ arm, followed = np.tile([1, 2], 100), rng.integers(400, 900, 200)
 death = rng.exponential(np.where(arm == 1, 300, 460)).astype(int) + 1
 columns = {"": range(1, 201), "trt": arm, "time": np.minimum(death, followed)}
 save("r", pd.DataFrame(columns).assign(status=1 + (death <= followed)))
+
+entry = rng.exponential(6, 75).cumsum().astype(int)
+failure = np.ceil(180 * rng.weibull(0.6, 75) / (-np.log(0.7)) ** (1 / 0.6))
+loss = np.where(rng.random(75) < 0.1, rng.integers(1, 180, 75), 181)
+days = np.minimum.reduce([failure, loss, entry[-1] - entry, np.full(75, 180)]).astype(int)
+status = np.select(
+    [(days == failure) | (days == 180), days == loss], ["complete", "lost"], "pending"
+)
+columns = {"time": days, "event": (days == failure).astype(int), "status": status}
+save("horizon", patients(76)[0].drop(columns="arm")[:75].assign(**columns))

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import json
 import shutil
 import subprocess
 import sys
@@ -45,10 +46,23 @@ def _execute_all(source: Path, cache: Path, code: str) -> None:
         path.unlink()
 
 
+def _gather_summary(path: Path) -> None:
+    """A verdict can be counted only at the end, but is shown under its heading at the top."""
+    notebook = json.loads(path.read_bytes())
+    cells = notebook["cells"]
+    summary = [cell for cell in cells if "summary" in cell["metadata"].get("tags", [])]
+    if summary:
+        at = cells.index(summary[0])
+        notebook["cells"] = [*cells[:at], *summary, *(c for c in cells[at:] if c not in summary)]
+        path.write_text(json.dumps(notebook), encoding="utf-8")
+
+
 def build(folder: Path, run_notebooks: bool) -> Path:
     """Write the book to `folder`/html, with warnings as errors, and return its front page."""
-    if importlib.util.find_spec("jupyter_book") is None:
-        raise RunError("building needs the 'book' extra: python -m pip install \"jupyter-book<2\"")
+    if not all(map(importlib.util.find_spec, ("jupyter_book", "vl_convert"))):
+        raise RunError(
+            "building needs the 'book' extra: python -m pip install \"jupyter-book<2\" vl-convert-python"
+        )
     work, site = folder / ".trialbook", folder / "html"
     stamp = site / ".trialbook-digest"
     if site.exists() and not stamp.exists():
@@ -62,10 +76,15 @@ def build(folder: Path, run_notebooks: bool) -> Path:
     if run_notebooks:
         _execute_all(source, work / "executed", code)
     write_scorecard(source / "book")
+    for path in source.rglob("*.ipynb"):
+        _gather_summary(path)
 
     digest = _digest(source.rglob("*"), code)
     if not stamp.exists() or stamp.read_text() != digest:
         print("Rendering the pages", file=sys.stderr, flush=True)
+        import vl_convert  # its bundle of Vega needs no network
+
+        (source / "book/_static/vega.js").write_text(vl_convert.javascript_bundle(), "utf-8")
         jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
         options = ["--warningiserror", "--keep-going", "--nitpick", "--quiet"]
         done = subprocess.run(

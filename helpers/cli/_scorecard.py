@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from helpers.cli._results import records
-from helpers.published._paper import VERDICTS
+from helpers.published._paper import VERDICTS, tightness
 
 PAGE = "reference/scorecard.md"
 # By chapter: the paper's citation key and its figures.
@@ -92,6 +92,7 @@ def _section(chapter: str, index: str, notebook: Any, cells: pd.DataFrame) -> li
         f"## {_title(index)}",
         f"The values of {{cite:t}}`{_PAPERS[chapter][0]}`. Each link leads to the cells themselves.",
         _tallies("Source", {source_link(name): own for name, own in cells.groupby("source")}),
+        tightness(cells),
         f"Redrawn: {_figures(chapter, notebook)}.",
         _table(["Verdict", "Values", "Where", "Reason"], misses),
         "**Where the paper and its numbers part**",
@@ -103,18 +104,33 @@ def _title(index: str) -> str:
     return index.splitlines()[0].removeprefix("# ")
 
 
+def _cells(notebook: Any) -> pd.DataFrame:
+    tables = (table for table in records(notebook, "table") if "verdict" in table["columns"])
+    found = (pd.DataFrame(table["rows"], columns=table["columns"]) for table in tables)
+    return pd.concat(found, ignore_index=True)
+
+
+def _real_trials(book: Path) -> list[str]:
+    cells = _cells(json.loads((book / "goldilocks/real_trials.ipynb").read_bytes()))
+    return [
+        "## Three real trials",
+        "These are the sponsors' figures for [three Goldilocks trials](../goldilocks/real_trials.ipynb). We have "
+        "them second-hand, from {cite:t}`goldilocks-package`, and do not count them with the papers' values.",
+        _tallies("Trial", {str(name): own for name, own in cells.groupby("source", sort=False)}),
+        tightness(cells),
+    ]
+
+
 def write_scorecard(book: Path) -> None:
     totals, sections = {}, []
     for chapter in _PAPERS:
         index = (book / chapter / "index.md").read_text(encoding="utf-8")
         notebook = json.loads((book / chapter / "reproduction.ipynb").read_bytes())
-        cells = pd.concat(
-            pd.DataFrame(table["rows"], columns=table["columns"])
-            for table in records(notebook, "table")
-            if "verdict" in table["columns"]
-        )
+        cells = _cells(notebook)
         totals[f"[{_title(index)}](../{chapter}/reproduction.ipynb)"] = cells
         sections += _section(chapter, index, notebook, cells)
     totals["**All**"] = pd.concat(totals.values())
-    page = "\n\n".join([_INTRODUCTION.strip(), _tallies("Chapter", totals), *sections])
+    page = "\n\n".join(
+        [_INTRODUCTION.strip(), _tallies("Chapter", totals), *sections, *_real_trials(book)]
+    )
     (book / PAGE).write_text(page + "\n", encoding="utf-8", newline="\n")

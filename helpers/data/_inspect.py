@@ -174,12 +174,12 @@ def _block(
             yield "event", _OPEN, f"one value or a list, among {among}"
     if "outcome" in first and "status" not in first and "" in first["outcome"].levels():
         yield "missing", _OPEN, "pending or lost, for the empty outcomes"
-    if kind == "survival" and ("time" in first or "time" in absent):
+    if kind.endswith("survival") and ("time" in first or "time" in absent):
         is_aval = "time" in first and heading(first["time"].name) == "aval"
         with contextlib.suppress(InputError):  # the unit may differ between parameters
             if not (is_aval and stated_unit(sheet)):
                 yield "duration_unit", _OPEN, f"one of {', '.join(DAYS)}"
-    elif kind == "survival":
+    elif kind.endswith("survival"):
         yield "cutoff", _OPEN, "the date of the data cut, as 2026-01-31"
         try:
             values.dates(

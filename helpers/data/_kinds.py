@@ -48,6 +48,8 @@ class _Kind(NamedTuple):
 
 
 _ARMS, _PATIENT = ("control", "treatment"), ("patient", "status")
+_TIMES = [("time", "event", "start", "end"), ("time", "event"), ("start", "end", "event")]
+_TIMING = ("event", "missing", "cutoff", "date_order", "time_unit", "duration_unit")
 KINDS = {
     "binary": _Kind(
         functools.partial(patients.binary, two_arms=True),
@@ -64,15 +66,9 @@ KINDS = {
     "continuous": _Kind(
         _continuous, [("arm", "outcome"), ("arm", "n", "mean", "sd")], _PATIENT, (*_ARMS, "missing")
     ),
-    "survival": _Kind(
-        survival,
-        [
-            ("arm", "time", "event", "start", "end"),
-            ("arm", "time", "event"),
-            ("arm", "start", "end", "event"),
-        ],
-        _PATIENT,
-        (*_ARMS, "event", "missing", "cutoff", "date_order", "time_unit", "duration_unit"),
+    "survival": _Kind(survival, [("arm", *one) for one in _TIMES], _PATIENT, (*_ARMS, *_TIMING)),
+    "single-arm-survival": _Kind(
+        functools.partial(survival, two_arms=False), _TIMES, (*_PATIENT, "arm"), _TIMING
     ),
     "diagnostic": _Kind(patients.diagnostic, [("test", "reference")], ("patient",), ("event",)),
     "looks": _Kind(summaries.looks, [_each_arm("responders", "n")]),
@@ -102,7 +98,7 @@ def read(
 
     - "binary", "single-arm": by arm, (responders, non-responders, pending, lost).
     - "continuous": by arm, (n, mean, sd), or None for an arm with no outcomes.
-    - "survival": by arm, arrays of (time, event, lost).
+    - "survival", "single-arm-survival": by arm, arrays of (time, event, lost).
     - "diagnostic": "positives" and "negatives" by the reference, each (test agrees, n).
     - "looks", "single-arm-looks": "looks", a table for `replay`.
     - "estimates": "estimates", rows of (estimate, standard error).

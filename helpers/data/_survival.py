@@ -121,8 +121,8 @@ def _durations(table: Table) -> np.ndarray:
     return time * (DAYS[unit] / DAYS[options.time_unit])
 
 
-def survival(table: Table) -> Reduced:
-    arms, options = by_arm(table), table.options
+def survival(table: Table, two_arms: bool = True) -> Reduced:
+    arms, options = by_arm(table, two_arms), table.options
     event, status = _events(table), stated_status(table)
     table.refuse_first(np.isnan(event), "event", "does not say whether there was an event")
     is_open = np.isin(status, ("pending", "lost"))
@@ -145,7 +145,8 @@ def survival(table: Table) -> Reduced:
             "patients": int(rows.sum()),
             "events": int(event[rows].sum()),
             "at risk": int((rows & (event == 0) & ~lost).sum()),
-            "lost": int(lost[rows].sum()),
+            "lost": int((rows & (status == "lost")).sum()),
+            "complete without event": int((rows & lost & (status == "complete")).sum()),
             "total follow-up": float(time[rows].sum()),
         }
         for arm, rows in arms.items()

@@ -2,28 +2,23 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from helpers import checks as check
-from helpers._result import Effect
-from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._beta_binomial import chance_of_win, count_at_looks
-from helpers.goldilocks._binary_tests import ONE_ARM, TWO_ARMS, FinalTest
+from helpers.goldilocks._binary_tests import by_totals
 from helpers.goldilocks._design import (
     MAX_ENROLLED,
     GoldilocksAnalysis,
-    GoldilocksDesign,
-    alpha_candidates,
-    checked_priors,
-    verdict,
 )
 from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._rates import RateDesign
 from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
@@ -55,7 +50,7 @@ _enrol_again = functools.lru_cache(maxsize=40)(_enrol)
 
 
 @dataclass(frozen=True, kw_only=True)
-class BinaryDesign(GoldilocksDesign):
+class BinaryDesign(RateDesign):
     """Stops enrolment when success is likely with the patients in hand, or unlikely even at `max_n`.
 
     Parameters
@@ -89,59 +84,21 @@ class BinaryDesign(GoldilocksDesign):
     'efficacy'
     """
 
-    alpha: float = 0.025
-    test: str = "chi-squared"
-    prior: Sequence[Any] = (1, 1)
-    goal: float | None = None
-    allocation: Sequence[int] = (1, 1)
-    lower_is_better: bool = False
-    margin: float = 0.0
     outcome_delay: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_arm = self.goal is not None
-        priors = checked_priors(self.prior, "a, b", 1 if one_arm else 2)
-        check.store(
-            self,
-            alpha=check.alpha(self.alpha),
-            test=check.choice("test", self.test, ONE_ARM if one_arm else TWO_ARMS),
-            prior=priors[0] if len(set(priors)) == 1 else priors,
-            goal=check.optional(check.fraction)("goal", self.goal),
-            allocation=check.allocation(self.allocation, self.max_n),
-            lower_is_better=check.flag("lower_is_better", self.lower_is_better),
-            margin=check.number("margin", self.margin, 0, 0.99, closed=True),
-            outcome_delay=check.at_least_zero("outcome_delay", self.outcome_delay),
-        )
-        if one_arm:
-            check.unused("margin", self.margin, "with one arm: put it into the goal", 0)
-            if self.allocation != (1, 1):
-                check.refuse("allocation", self.allocation, "left out with one arm")
-        elif self.test in ("chi-squared", "fisher"):
-            check.unused(
-                "margin", self.margin, "unless test is 'risk-difference' or 'posterior'", 0
-            )
-
-    @property
-    def _block(self) -> tuple[int, int]:
-        return (0, 1) if self.goal else (self.allocation[0], self.allocation[1])
-
-    @functools.cached_property
-    def _final(self) -> FinalTest:
-        """In terms of the good outcome: when lower is better, successes and failures trade places."""
-        priors, goal = checked_priors(self.prior, "a, b", 2), self.goal
-        if self.lower_is_better:
-            priors, goal = tuple((b, a) for a, b in priors), goal and 1 - goal
-        return FinalTest(self.test, self.alpha, self.margin, goal, priors)
+        check.store(self, outcome_delay=check.at_least_zero("outcome_delay", self.outcome_delay))
 
     def _chance(self, seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """Of success, given counts [trial, arm, (good, bad)] and outcomes to come [trial, arm]."""
         seen = np.ascontiguousarray(seen)  # one layout, so that the kernel compiles once
         totals, chances = seen.sum(axis=2) + unseen, np.empty(len(seen))
-        keys = totals[:, 0] * (2 * MAX_ENROLLED + 1) + totals[:, 1]
-        for key in np.unique(keys):
-            rows = np.flatnonzero(keys == key)
-            fewest = self._final.fewest_to_win(*totals[rows[0]].tolist())
+        for rows, n0, n1 in by_totals(totals):
+            so_far = seen[rows, 0, 0]
+            fewest = self._final.fewest_to_win(
+                n0, n1, so_far.min(), (so_far + unseen[rows, 0]).max()
+            )
             chances[rows] = chance_of_win(
                 seen[rows], unseen[rows], np.array(self._final.priors), fewest
             )
@@ -204,30 +161,6 @@ class BinaryDesign(GoldilocksDesign):
         p_now, p_max = self._predict(seen[None], pending[None], enrolled[None])
         return rate, self._decision(n, p_now[0], p_max[0])
 
-    def _has_outcomes(self, seen: np.ndarray) -> bool:
-        return bool(seen[1].any() and (self.goal is not None or seen[0].any()))
-
-    def _verdict(self, seen: np.ndarray) -> dict[str, Any]:
-        (x0, x1), (n0, n1) = seen[:, :1], seen.sum(axis=1).tolist()
-        p = self._final.p_value(x0, n0, x1, n1).item()
-        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
-        if self.test in ("chi-squared", "risk-difference") and self._has_outcomes(seen):
-            test["statistic"] = self._final.z(x0, n0, x1, n1).item()
-        return verdict(p < self.alpha, self.alpha, **test)
-
-    def _effects(self, seen: np.ndarray) -> list[tuple[Effect, float]]:
-        if not self._has_outcomes(seen):
-            return []
-        (x0, x1), (n0, n1) = seen[:, 0].tolist(), seen.sum(axis=1).tolist()
-        effect = self._final.effect(x0, n0, x1, n1)
-        if not self.lower_is_better:
-            return [(effect, self.goal or 0.0 - self.margin)]
-        whole = float(
-            self.goal is not None
-        )  # from the good outcome back to the one that is counted
-        estimate, high, low = (whole - value for value in effect[1:4])
-        return [(effect._replace(estimate=estimate, low=low, high=high), self.goal or self.margin)]
-
     def operating_characteristics(
         self,
         control_rate: ArrayLike | None = None,
@@ -258,39 +191,6 @@ class BinaryDesign(GoldilocksDesign):
         )
         return self._characteristics(scenarios, n_trials, seed, executor, by_look)
 
-    def calibrate(
-        self,
-        control_rate: ArrayLike | None = None,
-        accrual_rate: ArrayLike | None = None,
-        *,
-        alpha: float = 0.025,
-        confidence: float | None = None,
-        n_trials: int = 10_000,
-        seed: int = 0,
-        executor: Workers = None,
-        **scenario: Any,
-    ) -> Calibration[Self]:
-        """The largest final `alpha`, up to twice the target, that holds the target in every null.
-
-        The treated rate is on the null boundary for each `control_rate`, or at the goal. With a
-        `confidence` such as 0.95, the error's one-sided upper limit is held, not only its estimate.
-        """
-        nulls = self._scenarios(control_rate, self.goal or 0.5, accrual_rate, **scenario)
-        if self.goal is None:
-            worse = self.margin if self.lower_is_better else -self.margin
-            for null in nulls:
-                null["treatment_rate"] = check.probability(
-                    "control_rate, moved by the margin,", round(null["control_rate"] + worse, 14)
-                )
-
-        def design_with(level: float) -> Any:
-            return replace(self, alpha=level)
-
-        candidates = alpha_candidates(check.alpha(alpha), 0.04, 2)
-        return self._calibrate(
-            design_with, "alpha", candidates, alpha, nulls, (n_trials, seed, executor), confidence
-        )
-
     def _scenarios(
         self,
         control_rate: Any = None,
@@ -299,23 +199,10 @@ class BinaryDesign(GoldilocksDesign):
         dropout: Any = 0.0,
         accrual_steps: Any = None,
     ) -> list[Scenario]:
-        if self.goal is not None:
-            check.unused("control_rate", control_rate, "in a single-arm design")
-        needs_accrual = self.outcome_delay or accrual_steps is not None
-        crossed = check.scenarios(
-            control_rate=(
-                control_rate,
-                check.optional(check.probability) if self.goal else check.probability,
-            ),
-            treatment_rate=(treatment_rate, check.probability),
-            accrual_rate=(
-                accrual_rate,
-                check.positive if needs_accrual else check.optional(check.positive),
-            ),
-            dropout=(dropout, check.probability),
+        is_timed = bool(self.outcome_delay) or accrual_steps is not None
+        return self._crossed(
+            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, is_timed
         )
-        steps = patients.checked_steps("accrual_steps", accrual_steps)
-        return [scenario | {"accrual_steps": steps} for scenario in crossed]
 
     @property
     def _block_size(self) -> int:

@@ -5,7 +5,9 @@ fewest treated successes that win. One arm is the case of no controls and a goal
 """
 
 import functools
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,21 +63,92 @@ class FinalTest:
             return Counts(x0, n0, x1, n1).effect(self.alpha)
 
         def above(difference: float) -> float:
-            if difference > 0:
-                return _posterior_null(treated, control, difference)[0]
-            return 1 - _posterior_null(control, treated, -difference)[0]
+            return 1 - _posterior_below(control, treated, difference)[0]
 
         return credible(Counts.measure, lambda p: solve(above, 1 - p, -1, 1), self.alpha)
 
-    @functools.lru_cache(maxsize=20_000)  # noqa: B019  (instances are small and immutable)
-    def fewest_to_win(self, n0: int, n1: int) -> np.ndarray:
-        """By control successes; n1 + 1 where no result wins."""
-        x0, losing, winning = np.arange(n0 + 1), np.full(n0 + 1, -1), np.full(n0 + 1, n1 + 1)
-        while (open_ := np.flatnonzero(winning - losing > 1)).size:
-            middle = (losing[open_] + winning[open_]) // 2
-            wins = self.p_value(x0[open_], n0, middle, n1) < self.alpha
-            winning[open_[wins]], losing[open_[~wins]] = middle[wins], middle[~wins]
-        return winning.astype(np.int16)
+    def pooled_effect(self, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> Effect:
+        """From imputed counts. The limits are where the test, averaged over them, just rejects."""
+        (x0, x1), weights = np.unique([x0, x1], axis=1, return_counts=True)
+        if weights.size == 1:
+            return self.effect(int(x0[0]), n0, int(x1[0]), n1)
+        (a0, b0), (a1, b1) = self.priors
+
+        def p_value(null: float, step: int) -> np.ndarray:
+            if self.goal is not None:  # an exact upper limit counts the result itself on its side
+                counted = x1 + step * (self.name == "binomial")
+                return replace(self, goal=null).p_value(x0, n0, counted, n1)
+            if self.name == "posterior":
+                return _posterior_below((a0 + x0, b0 + n0 - x0), (a1 + x1, b1 + n1 - x1), null)
+            return special.ndtr(-score_z(x0, n0, x1, n1, null))
+
+        def limit(chance: float, step: int = 0) -> float:
+            ends = (-1, 1) if self.goal is None else (1e-12, 1 - 1e-12)
+            return solve(lambda x: -np.average(p_value(x, step), weights=weights), -chance, *ends)
+
+        estimate = float(np.average(x1 / n1 - x0 / max(n0, 1), weights=weights))
+        method = "test-based interval, averaged over imputations"
+        if self.name == "posterior":
+            estimate, method = limit(0.5), "posterior median and credible interval, with imputation"
+        measure = Counts.measure if self.goal is None else "rate"
+        limits = limit(self.alpha), limit(1 - self.alpha, 1)
+        return Effect(measure, estimate, *limits, 1 - 2 * self.alpha, method)
+
+    def p_values(self, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
+        """For many imputed counts. Each pair of them is tested only once."""
+        known = _p_values(replace(self, alpha=0.0), n0, n1)
+        pairs, where = np.unique(x0 * (n1 + 1) + x1, return_inverse=True)
+        if new := [pair for pair in pairs.tolist() if pair not in known]:
+            y0, y1 = np.divmod(new, n1 + 1)
+            known.update(zip(new, self.p_value(y0, n0, y1, n1).tolist(), strict=True))
+        return np.array([known[pair] for pair in pairs.tolist()])[where.reshape(x0.shape)]
+
+    def wins(self, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
+        return x1 >= self.fewest_to_win(n0, n1, x0.min(), x0.max())[x0]
+
+    def fewest_to_win(
+        self, n0: int, n1: int, least: int = 0, most: int | None = None
+    ) -> np.ndarray:
+        """By control successes, for those from `least` to `most`; n1 + 1 where no result wins."""
+        fewest = _fewest(self, n0, n1)
+        x0 = least + np.flatnonzero(fewest[least : None if most is None else most + 1] < 0)
+        if x0.size:
+            slow = self.name in ("posterior", "fisher") and self.goal is None
+            near = replace(self, name="risk-difference").fewest_to_win(n0, n1)[x0] if slow else None
+            losing, winning = np.full(x0.size, -1), np.full(x0.size, n1 + 1)
+            for step in itertools.count():
+                if not (open_ := np.flatnonzero(winning - losing > 1)).size:
+                    break
+                middle = (losing[open_] + winning[open_]) // 2
+                if near is not None and step < 4:  # the score test's answer is seldom far off
+                    middle = np.clip(near[open_], losing[open_] + 1, winning[open_] - 1)
+                wins = self.p_value(x0[open_], n0, middle, n1) < self.alpha
+                winning[open_[wins]], losing[open_[~wins]] = middle[wins], middle[~wins]
+            fewest[x0] = winning
+        return fewest
+
+
+@functools.lru_cache(maxsize=20_000)
+def _fewest(test: FinalTest, n0: int, n1: int) -> np.ndarray:
+    return np.full(n0 + 1, -1, np.int16)
+
+
+@functools.lru_cache(maxsize=256)
+def _p_values(test: FinalTest, n0: int, n1: int) -> dict[int, float]:
+    return {}
+
+
+def by_totals(totals: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
+    """The trials that share each pair of arm sizes in `totals` [trial, arm], and those sizes."""
+    keys = (totals[:, 0] << 20) + totals[:, 1]
+    for key in np.unique(keys).tolist():
+        yield np.flatnonzero(keys == key), key >> 20, key % (1 << 20)
+
+
+def _posterior_below(control: Any, treated: Any, difference: float) -> np.ndarray:
+    if difference > 0:
+        return 1 - _posterior_null(treated, control, difference)
+    return _posterior_null(control, treated, -difference)
 
 
 def _fisher(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import pandas as pd
 from helpers import checks as check
 from helpers import simulation
 from helpers._result import Analysis, Effect, disagreement, sentences, shown
-from helpers.calibration import Calibration, hold_type_i_error
+from helpers.calibration import Calibration, allowed_error, hold_type_i_error
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._trials import MAX_WIN, STOP_THEN_WIN, Trials, inputs, summarise
 from helpers.simulation import Workers
@@ -64,21 +64,25 @@ def verdict(wins: bool, alpha: float, **test: float) -> dict[str, Any]:
     }
 
 
-def checked_priors(value: Any, parts: str, count: int) -> tuple[tuple[float, float], ...]:
+def checked_priors(
+    value: Any, parts: str, count: int, name: str = "prior", more: str = ""
+) -> tuple[tuple[float, float], ...]:
     """One pair of positive numbers for all `count` uses, or a pair for each."""
     pairs = (
         value
         if check.is_list(value) and len(value) == count and check.is_list(value[0])
         else [value] * count
     )
-    if not all(check.is_list(pair) and len(pair) == 2 for pair in pairs):
+    if not all(
+        check.is_list(pair) and len(pair) == 2 and not check.is_list(pair[0]) for pair in pairs
+    ):
         check.refuse(
-            "prior", value, f"[{parts}]" + f", or a list of {count} such pairs" * (count > 1)
+            name, value, f"[{parts}]" + f", or a list of {count} such pairs" * (count > 1) + more
         )
     return tuple(
         (
-            check.number("an entry of prior", a, 1e-6, 1e9),
-            check.number("an entry of prior", b, 1e-6, 1e9),
+            check.number(f"an entry of {name}", a, 1e-6, 1e9),
+            check.number(f"an entry of {name}", b, 1e-6, 1e9),
         )
         for a, b in pairs
     )
@@ -209,6 +213,10 @@ class GoldilocksDesign:
         """The first `size` trials of a block. They must not depend on `size`."""
         raise NotImplementedError
 
+    def _traced(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        """The trials of `_run`, with any details that only `trace` needs."""
+        return self._run(scenario, rng, size)
+
     def _tally(self, scenario: Scenario, rng: np.random.Generator, size: int) -> np.ndarray:
         return self._run(scenario, rng, size).tally()
 
@@ -237,7 +245,9 @@ class GoldilocksDesign:
         block, index = divmod(
             check.integer("trial", trial, 0, simulation.MAX_TRIALS), self._block_size
         )
-        trials = self._run(scenarios[0], simulation.generator(check.seed(seed), block), index + 1)
+        trials = self._traced(
+            scenarios[0], simulation.generator(check.seed(seed), block), index + 1
+        )
         end, outcome = (int(values[index]) for values in trials.endings())
         last = (
             "follow up"
@@ -323,6 +333,47 @@ class GoldilocksDesign:
             n_trials,
             confirm,
             confidence,
+        )
+
+    def _successes(
+        self, scenario: Scenario, levels: Any, rng: np.random.Generator, size: int
+    ) -> np.ndarray:
+        """At each of the increasing `levels`, for a design that can judge them all in one pass."""
+        raise NotImplementedError
+
+    @property
+    def _null_block_size(self) -> int:
+        return self._block_size
+
+    def _rates_by_level(
+        self, nulls: list[Scenario], levels: Any, n_trials: int, seed: int, executor: Workers
+    ) -> np.ndarray:
+        tasks = [functools.partial(self._successes, null, levels) for null in nulls]
+        wins = simulation.simulate(tasks, n_trials, seed, self._null_block_size, executor)
+        return np.array(wins) / n_trials
+
+    def _calibrate_at_once(
+        self,
+        design_with: Callable[[float], Self],
+        multiples: tuple[float, float],
+        nulls: list[Scenario],
+        alpha: float,
+        run: tuple[int, int, Workers],
+        confidence: float | None,
+    ) -> Calibration[Self]:
+        """Levels between these `multiples` of `alpha` settle sooner, and are nearly always enough."""
+        alpha, n_trials = check.alpha(alpha), simulation.check_n_trials(run[0])
+        for least in (multiples[0], 0.04):
+            levels = alpha_candidates(alpha, least, multiples[1])
+            errors = self._rates_by_level(nulls, levels, *run)
+            if errors[:, 0].max() <= allowed_error(alpha, n_trials, confidence):
+                break
+
+        def errors_at(level: float) -> np.ndarray:
+            return errors[:, levels.index(level)]
+
+        return self._calibrate(
+            design_with, "alpha", levels, alpha, nulls, run, confidence, errors_at
         )
 
 

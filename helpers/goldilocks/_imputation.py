@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from helpers._jit import compiled, inner
+from helpers.goldilocks._one_ratio import draw_scales, envelope
 from helpers.goldilocks._survival_tests import Model, statistic, update, workspace
 
 SETTLING_ERROR = 0.001
@@ -123,12 +124,16 @@ def impute(
         np.empty(closed),
     )
     scales = np.empty((2, posterior.shape[1]))
+    bound = envelope(posterior, model) if model.ratio_sd else (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     results, above_low, above_high = np.empty(settle.shape[1] - 1), 0, 0
     for m in range(results.size):
-        for arm in range(2):
-            for piece in range(scales.shape[1]):
-                events = max(rng.standard_gamma(posterior[arm, piece, 0]), 1e-200)
-                scales[arm, piece] = posterior[arm, piece, 1] / events
+        if model.ratio_sd:
+            draw_scales(rng, posterior, model, bound, scales)
+        else:
+            for arm in range(2):
+                for piece in range(scales.shape[1]):
+                    events = max(rng.standard_gamma(posterior[arm, piece, 0]), 1e-200)
+                    scales[arm, piece] = posterior[arm, piece, 1] / events
         left = model.follow_up  # the last patient has this much, and each earlier one a gap more
         for j in range(closed - 1, enrolled - 1, -1):
             horizon[j] = left

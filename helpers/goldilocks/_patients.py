@@ -61,9 +61,9 @@ def time_to_reach(exposure: np.ndarray, cuts: np.ndarray, rates: np.ndarray) -> 
     return starts[piece] + (exposure - reached[piece]) / rates[piece]
 
 
-def _multiples(steps: Steps, cuts: np.ndarray) -> np.ndarray:
-    ends, multiples = [until for until, _ in steps], [multiple for _, multiple in steps]
-    return np.append(multiples, 1.0)[np.searchsorted(ends, np.append(cuts, np.inf))]
+def multiples(steps: Steps, cuts: np.ndarray) -> np.ndarray:
+    ends, values = [until for until, _ in steps], [multiple for _, multiple in steps]
+    return np.append(values, 1.0)[np.searchsorted(ends, np.append(cuts, np.inf))]
 
 
 def entry_times(arrivals: np.ndarray, scenario: Scenario) -> np.ndarray:
@@ -72,7 +72,7 @@ def entry_times(arrivals: np.ndarray, scenario: Scenario) -> np.ndarray:
     return time_to_reach(
         arrivals,
         cuts,
-        (scenario["accrual_rate"] or 1.0) * _multiples(scenario["accrual_steps"], cuts),
+        (scenario["accrual_rate"] or 1.0) * multiples(scenario["accrual_steps"], cuts),
     )
 
 
@@ -123,8 +123,8 @@ def typical_patients(n: int, allocation: tuple[int, int], scenario: Scenario) ->
 
 def _cohort(gaps: Any, treated: Any, exposure: Any, patience: Any, scenario: Scenario) -> tuple:
     cuts = np.unique([until for until, _ in scenario["hazard_steps"] + scenario["effect_steps"]])
-    control = scenario["control_hazard"] * _multiples(scenario["hazard_steps"], cuts)
-    ratio = scenario["hazard_ratio"] ** _multiples(scenario["effect_steps"], cuts)
+    control = scenario["control_hazard"] * multiples(scenario["hazard_steps"], cuts)
+    ratio = scenario["hazard_ratio"] ** multiples(scenario["effect_steps"], cuts)
     event = np.where(
         treated,
         time_to_reach(exposure, cuts, control * ratio),

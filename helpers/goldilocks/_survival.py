@@ -14,15 +14,15 @@ from helpers import checks as check
 from helpers import simulation
 from helpers._evidence import Hazards, credible, solve
 from helpers._result import Effect
-from helpers.calibration import Calibration, allowed_error
+from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._design import (
     GoldilocksAnalysis,
     GoldilocksDesign,
-    alpha_candidates,
     checked_priors,
     verdict,
 )
+from helpers.goldilocks._hazards import as_tuples, check_exposure, priors_by_interval
 from helpers.goldilocks._imputation import (
     Followed,
     Interim,
@@ -38,6 +38,8 @@ from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._survival_tests import TESTS, Model, statistic, workspace
 from helpers.goldilocks._trials import Trials, inputs
 from helpers.simulation import Workers
+
+_LOG_RATIO_SD = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,10 @@ class SurvivalDesign(GoldilocksDesign):
     prior, cuts
         Gamma (events, exposure) for the hazard, or a pair for each arm. With `cuts`, the model's
         hazard changes at these times since entry, and each interval has that prior.
+    proportional_hazards
+        Predict with the control arm's hazards and one hazard ratio, whose logarithm has a normal
+        prior with mean 0 and standard deviation 5. `prior` is then one pair, or a pair for each
+        *interval*. Otherwise each interval of each arm stands alone, and predictions are vaguer.
     lower_is_better, margin
         False if the event is a good one. A non-inferiority margin is a hazard ratio, such as 1.3.
     assumed_accrual_rate
@@ -85,17 +91,22 @@ class SurvivalDesign(GoldilocksDesign):
     assumed_accrual_rate: float | None = None
     n_imputations: int = 1000
     settle_early: bool = True
+    proportional_hazards: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        priors = checked_priors(self.prior, "events, exposure", 2)
+        check.store(
+            self,
+            cuts=check.increasing("cuts", self.cuts, check.positive, 50),
+            proportional_hazards=check.flag("proportional_hazards", self.proportional_hazards),
+        )
+        priors = self._priors()
         check.store(
             self,
             follow_up=check.at_least_zero("follow_up", self.follow_up),
             alpha=check.alpha(self.alpha),
             test=check.choice("test", self.test, TESTS),
-            prior=priors[0] if len(set(priors)) == 1 else priors,
-            cuts=check.increasing("cuts", self.cuts, check.positive, 50),
+            prior=as_tuples(priors if self.proportional_hazards else np.array([priors[:, 0]] * 2)),
             allocation=check.allocation(self.allocation, self.max_n),
             lower_is_better=check.flag("lower_is_better", self.lower_is_better),
             assumed_accrual_rate=check.optional(check.positive)(
@@ -114,18 +125,24 @@ class SurvivalDesign(GoldilocksDesign):
     def _block(self) -> tuple[int, int]:
         return self.allocation[0], self.allocation[1]
 
+    def _priors(self) -> np.ndarray:
+        intervals = 1 + len(self.cuts)
+        if self.proportional_hazards:
+            return priors_by_interval("prior", self.prior, intervals, by_arm=False)
+        return np.array(checked_priors(self.prior, "events, exposure", 2))[:, None].repeat(
+            intervals, 1
+        )
+
     @functools.cached_property
     def _model(self) -> Model:
-        priors = np.array(checked_priors(self.prior, "", 2))[:, None].repeat(
-            1 + len(self.cuts), axis=1
-        )
         return Model(
             TESTS.index(self.test) or None,
             -1.0 if self.lower_is_better else 1.0,
             float(np.log(self.margin or 1)),
             np.array([0, *self.cuts, np.inf]),
-            priors,
+            self._priors(),
             self.follow_up,
+            _LOG_RATIO_SD * self.proportional_hazards,
         )
 
     def _critical(self, alpha: float) -> float:
@@ -234,15 +251,9 @@ class SurvivalDesign(GoldilocksDesign):
 
     def _check_exposure(self, longest: Sequence[float], wait: float, where: str) -> None:
         """`longest` is each arm's longest follow-up at a look, `wait` before enrolment would end."""
-        for seen, (events, _) in zip(longest, self._model.priors[:, 0], strict=True):
-            empty = [cut for cut in self.cuts if seen <= cut < seen + wait + self.follow_up]
-            if empty and events <= 1:
-                check.caution(
-                    f"{where} an arm has no follow-up beyond the time {empty[0]:g} in cuts, so its predictions "
-                    f"there rest on the vague prior alone; write cuts = {[cut for cut in self.cuts if cut < seen]}, "
-                    "or give an informative prior"
-                )
-                return
+        if self.proportional_hazards:  # either arm's follow-up then informs both
+            longest = [max(longest)] * 2
+        check_exposure(self.cuts, self._model.priors, longest, wait + self.follow_up, where)
 
     def _wins(self, data: Interim, rng: np.random.Generator, size: int) -> np.ndarray:
         work = workspace(data.times.size + sum(data.to_enrol))
@@ -311,27 +322,12 @@ class SurvivalDesign(GoldilocksDesign):
         The hazard ratio is 1, or the margin. One set of imputations serves all candidate levels.
         """
         nulls = self._scenarios(control_hazard, self.margin or 1.0, accrual_rate, **scenario)
-        alpha, n_trials = check.alpha(alpha), simulation.check_n_trials(n_trials)
-        for least in (0.56, 0.04):  # a narrow range settles sooner, and is nearly always enough
-            candidates = alpha_candidates(alpha, least, 1.2)
-            errors = self._rates_by_level(nulls, candidates, n_trials, seed, executor)
-            if errors[:, 0].max() <= allowed_error(alpha, n_trials, confidence):
-                break
 
         def design_with(level: float) -> Any:
             return replace(self, alpha=level)
 
         run = n_trials, seed, executor
-        return self._calibrate(
-            design_with,
-            "alpha",
-            candidates,
-            alpha,
-            nulls,
-            run,
-            confidence,
-            lambda level: errors[:, candidates.index(level)],
-        )
+        return self._calibrate_at_once(design_with, (0.56, 1.2), nulls, alpha, run, confidence)
 
     def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
         scenarios = patients.survival_scenarios(*arguments, **named)
@@ -405,7 +401,7 @@ class SurvivalDesign(GoldilocksDesign):
     def _successes(
         self, scenario: Scenario, levels: list[float], rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        """At each of the increasing `levels`. Few null trials can win, and only they are imputed."""
+        """Few null trials can win, and only they are imputed."""
         criticals = [self._critical(level) for level in levels]
         block = patients.survival_patients(rng, size, self.max_n, self._block, scenario)
         chosen = can_win(block, self._looks, self._model, criticals[-1])
@@ -415,17 +411,9 @@ class SurvivalDesign(GoldilocksDesign):
             [self._judge(found, cohort, critical).successes() for critical in criticals]
         )
 
-    def _rates_by_level(
-        self,
-        nulls: list[Scenario],
-        levels: list[float],
-        n_trials: int,
-        seed: int,
-        executor: Workers,
-    ) -> np.ndarray:
-        tasks = [functools.partial(self._successes, null, levels) for null in nulls]
-        wins = simulation.simulate(tasks, n_trials, seed, 10 * self._block_size, executor)
-        return np.array(wins) / n_trials
+    @property
+    def _null_block_size(self) -> int:
+        return 10 * self._block_size
 
     def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
         return self._rates_by_level(scenarios, [self.alpha], *run)[:, 0]

@@ -21,6 +21,7 @@ class Model(NamedTuple):
     starts: np.ndarray  # of the intervals of constant hazard, then infinity
     priors: np.ndarray  # [arm, interval, (shape, rate)]
     follow_up: float
+    ratio_sd: float = 0.0  # of the prior on one log hazard ratio; 0 if predictions assume none
 
 
 def workspace(n: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A block of simulated trials, and the sums that become operating characteristics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,13 @@ class Trials:
     time: np.ndarray
     follow_up: float
     details: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def first(self, size: int) -> "Trials":
+        names = ("promising", "futile", "wins", "time")
+        details = {name: values[:size] for name, values in self.details.items()}
+        return replace(
+            self, details=details, **{name: getattr(self, name)[:size] for name in names}
+        )
 
     def endings(self) -> tuple[np.ndarray, np.ndarray]:
         """The analysis at which each trial stops enrolling, and its outcome."""

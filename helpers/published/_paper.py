@@ -14,6 +14,7 @@ import pandas as pd
 from helpers import checks as check
 
 PAPERS = ("rondano", "kwiatkowski", "broglio", "wu")
+SPONSORS = "sponsors"  # real trials' figures, which are second-hand and counted apart
 VERDICTS = ("reproduced", "differs", "unexplained", "not comparable", "FAILED")
 # A sound value strays this far once in 16,000 comparisons, and the book makes about a thousand.
 STANDARD_ERRORS = 4.0
@@ -43,10 +44,11 @@ class Paper:
     """
 
     def __init__(self, name: str) -> None:
-        self.cells = _read(check.choice("name", name, PAPERS))
+        self.cells = _read(check.choice("name", name, (*PAPERS, SPONSORS)))
         self._notes = _read("notes").set_index("note")
         self._printed = self.cells.set_index(["source", "row", "column"])["printed"].to_dict()
         self._ours: dict[tuple[str, str, str], tuple[float, float, float]] = {}
+        self._refitted: dict[tuple[str, str, str], tuple[float, float, float]] = {}
 
     @property
     def sources(self) -> list[str]:
@@ -72,19 +74,26 @@ class Paper:
         value: float,
         se: float = 0.0,
         printed_se: float = 0.0,
+        fitted: bool = False,
     ) -> None:
-        """Our `value` for a cell, its Monte Carlo error, and that of the paper's own simulation."""
-        self._ours[self._key(source, row, column)] = float(value), float(se), float(printed_se)
+        """Our `value` for a cell, its Monte Carlo error, and that of the paper's own simulation.
+
+        A `fitted` value is a second one, from an input fitted to another cell. It can explain a
+        miss, but never counts as reproduced.
+        """
+        values = self._refitted if fitted else self._ours
+        values[self._key(source, row, column)] = float(value), float(se), float(printed_se)
 
     def add_text(self, row: str, value: float, se: float = 0.0, printed_se: float = 0.0) -> None:
         """Like `add`, for a number in the running text."""
         self.add("Text", row, None, value, se, printed_se)
 
-    def compare(self, source: str | None = None) -> pd.DataFrame:
+    def compare(self, source: str | None = None, fitted: bool = False) -> pd.DataFrame:
         """A verdict for every cell of `source`, or of the whole paper.
 
         The tolerance is half a unit of the last printed digit plus four standard errors of the
-        difference. A comparable cell that has not been added counts as FAILED.
+        difference. A comparable cell that has not been added counts as FAILED. With `fitted`, the
+        second values are compared, and each "agrees" or "misses".
         """
         check.choice("source", source, (*self.sources, None))
         rows = []
@@ -92,15 +101,37 @@ class Paper:
             if source not in (None, cell.source):
                 continue
             key = cell.source, cell.row, cell.column
-            value, se, printed_se = self._ours.get(key, (math.nan,) * 3)
+            value, se, printed_se = (self._refitted if fitted else self._ours).get(
+                key, (math.nan,) * 3
+            )
             verdict, reason = self._notes.loc[cell.note] if cell.note else ("FAILED", "")
             tolerance = math.nan
             if verdict != "not comparable":
                 tolerance, agrees = _agreement(cell.printed, value, math.hypot(se, printed_se))
                 if math.isnan(value):
                     verdict, reason = "FAILED", "No value was computed."
+                elif fitted:
+                    verdict, reason = "agrees" if agrees else "misses", ""
                 elif agrees:
                     verdict, reason = "reproduced", ""
+                elif key in self._refitted:
+                    second, *errors = self._refitted[key]
+                    if _agreement(cell.printed, second, math.hypot(*errors))[1]:
+                        verdict, reason = self._notes.loc["fitted-sd"]
             rows.append((*key, cell.printed, value, se, tolerance, verdict, reason))
         columns = "source row column printed ours ours_se tolerance verdict reason"
         return pd.DataFrame(rows, columns=columns.split())
+
+
+def tightness(cells: pd.DataFrame) -> str:
+    """How much agreement is worth, in words."""
+    agreeing = cells[cells["verdict"].isin(["reproduced", "agrees"])]
+    printed = agreeing["printed"].str.lstrip("<>").astype(float).abs()
+    shares = (agreeing["tolerance"].astype(float) / printed)[printed > 0]
+    if shares.empty:
+        return ""
+    loose = f"For {(shares > 0.25).sum()} of them it is over 25%, which is a weak test."
+    return (
+        f"Among the values that agree, the median tolerance is {shares.median():.1%} of the printed "
+        f"value. {loose * bool((shares > 0.25).any())}"
+    ).strip()

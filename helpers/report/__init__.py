@@ -18,6 +18,7 @@ from helpers.report._goldilocks import (
 from helpers.report._monitoring import MonitoringReport
 from helpers.report._page import Report, around
 from helpers.report._sequential import SequentialReport
+from helpers.report._slider import slider
 from helpers.report._tables import table
 from helpers.report._text import (
     counted,
@@ -59,6 +60,7 @@ __all__ = [
     "say",
     "shades",
     "side_by_side",
+    "slider",
     "start",
     "subplots",
     "table",

@@ -2,13 +2,18 @@
 
 import html
 import math
+import re
 
+import numpy as np
 import pandas as pd
 
 from helpers.published import Paper
-from helpers.published._paper import VERDICTS
+from helpers.published._paper import VERDICTS, tightness
+from helpers.report._figures import COLOURS, figure, subplots
 from helpers.report._tables import as_html, record
 from helpers.report._text import headline, show
+
+_LONG = 16  # cells; a table with more is shown as a picture, and folded away
 
 
 def _counts(cells: pd.DataFrame) -> dict[str, int]:
@@ -16,7 +21,8 @@ def _counts(cells: pd.DataFrame) -> dict[str, int]:
 
 
 def _in_words(cells: pd.DataFrame) -> str:
-    return "; ".join(f"{verdict}: {n}" for verdict, n in _counts(cells).items() if n)
+    counts = {verdict: (cells["verdict"] == verdict).sum() for verdict in ("agrees", "misses")}
+    return "; ".join(f"{verdict}: {n}" for verdict, n in (counts | _counts(cells)).items() if n)
 
 
 def _as_text(cells: pd.DataFrame, reasons: list[str]) -> pd.DataFrame:
@@ -38,35 +44,85 @@ def _as_text(cells: pd.DataFrame, reasons: list[str]) -> pd.DataFrame:
                 "Our Monte Carlo error": number(cell.ours_se) if cell.ours_se else "none",
                 "Tolerance": number(cell.tolerance),
                 "Verdict": cell.verdict + mark,
-                "mark": " FAILED" if cell.verdict == "FAILED" else mark.replace(" ", "\u00a0"),
+                "mark": f" {cell.verdict}"
+                if cell.verdict in ("FAILED", "misses")
+                else mark.replace(" ", "\u00a0"),
             }
         )
     return pd.DataFrame(rows)
 
 
-def comparison(paper: Paper, source: str, caption: str) -> None:
-    """One table of the paper in its own layout, with every cell's verdict folded below it."""
-    cells = paper.compare(source)
+def _picture(cells: pd.DataFrame, caption: str) -> None:
+    cells = cells[cells["tolerance"].notna() & ~cells["printed"].str.contains("[<>]")]
+    printed, order = cells["printed"].astype(float), np.arange(1, len(cells) + 1)
+    gaps = (cells["ours"] - printed) / cells["tolerance"]
+    fig, (left, right) = subplots(1, 2, height=2.6, width_ratios=(1, 1.7))
+    left.axline((0, 0), (1, 1), color=COLOURS["neutral"], linewidth=0.8)
+    right.axhspan(-1, 1, color=COLOURS["neutral"], alpha=0.2, linewidth=0)
+    for chosen, marker, colour in (
+        (gaps.abs() <= 1 + 1e-9, "o", "main"),
+        (gaps.abs() > 1 + 1e-9, "x", "highlight"),
+    ):
+        style = {"marker": marker, "color": COLOURS[colour], "s": 11 + 11 * (marker == "x")}
+        left.scatter(printed[chosen], cells["ours"][chosen], **style)
+        right.scatter(order[chosen], gaps[chosen], **style)
+    if printed.abs().max() > 30 * printed.abs().quantile(0.3) > 0:  # sizes beside probabilities
+        left.lines[0].remove()
+        ends = [printed.min(), printed.max()]
+        left.plot(ends, ends, color=COLOURS["neutral"], linewidth=0.8)
+        left.set_xscale("symlog", linthresh=0.01)
+        left.set_yscale("symlog", linthresh=0.01)
+        for axis in (left.xaxis, left.yaxis):
+            axis.set_major_formatter("{x:g}")
+    left.set(xlabel="Printed", ylabel="Ours")
+    reach = max(1.5, 1.1 * gaps.abs().max())
+    right.set(
+        xlabel="Cell, in the table's order",
+        ylabel="Difference, in tolerances",
+        ylim=(-reach, reach),
+    )
+    figure(
+        fig,
+        "Our values against the printed ones, and each difference as a multiple of its tolerance.",
+        f"{caption} A dot is within its tolerance, which is the grey band, and a cross is outside it.",
+    )
+
+
+def comparison(paper: Paper, source: str, caption: str, fitted: bool = False) -> None:
+    """One table of the paper in its own layout, with every cell's verdict folded below it.
+
+    With `fitted`, the second values are shown. They are recorded apart from the verdicts.
+    """
+    cells = paper.compare(source, fitted)
     reasons = [reason for reason in cells["reason"].unique() if reason]
     text = _as_text(cells, reasons)
     details = text.drop(columns="mark")
-    caption = f"{source}. {caption}"
+    title = source + ", second comparison" * fitted
+    parts = []
     if source == "Text":
-        parts = [as_html(details.rename(columns={"Column": "Where"}), caption)]
+        details = details.rename(columns={"Column": "Where"})
     else:
         text["pair"] = text["Ours"] + " (" + text["Printed"] + ")" + text["mark"]
         grid = text.pivot(index="Quantity", columns="Column", values="pair")
         grid = grid.loc[text["Quantity"].unique(), text["Column"].unique()].fillna("")
         parts = [
-            as_html(grid.reset_index(names=""), f"{caption} Ours first, then (printed)."),
-            f"<details><summary>Every cell of {source}, with its error, tolerance and verdict"
-            f"</summary>{as_html(details)}</details>",
+            as_html(grid.reset_index(names=""), f"{title}. {caption} Ours first, then (printed).")
         ]
-    summary = f"Of {len(cells)} values, {_in_words(cells)}."
-    parts.append(f"<p>{summary}</p>")
+    parts.append(as_html(details, f"{title}. {caption}" * (not parts)))
+    folds = [
+        f"{title} in its printed layout",
+        f"Every cell of {title}, with its tolerance and verdict",
+    ]
+    if is_long := len(cells) > _LONG:
+        _picture(cells, f"**{title}.** {caption}")
+    for k in range(0 if is_long else 1, len(parts)):
+        parts[k] = f"<details><summary>{folds[k - len(parts)]}</summary>{parts[k]}</details>"
+    summary = f"Of {len(cells)} values, {_in_words(cells)}. {tightness(cells)}".strip()
+    parts.insert(0 if is_long else 1, f"<p>{summary}</p>")
     parts += [f"<p>[{k}] {html.escape(reason)}</p>" for k, reason in enumerate(reasons, 1)]
-    name = source.lower().replace(" ", "_")
+    name = re.sub(r"\W+", "_", title.lower())
     page = f'<div id="cells-{name.replace("_", "-")}">{"".join(parts)}</div>'
+    cells = cells.rename(columns={"verdict": "result"}) if fitted else cells
     show({"text/html": page, "text/plain": summary}, table=record(cells, name))
 
 
@@ -74,4 +130,5 @@ def tally(paper: Paper) -> None:
     """The verdicts of the whole paper, as the reproduction's headline result."""
     cells = paper.compare()
     counts = {verdict.lower().replace(" ", "_"): n for verdict, n in _counts(cells).items()}
-    headline(f"The paper's {len(cells)} values stand as follows. **{_in_words(cells)}**.", **counts)
+    text = f"The {len(cells)} printed values stand as follows. **{_in_words(cells)}**."
+    headline(f"{text} {tightness(cells)}", **counts)

@@ -1,5 +1,6 @@
 """Text, tables and figures that the Goldilocks notebooks share."""
 
+import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -13,7 +14,7 @@ from helpers import checks as check
 from helpers import simulation
 from helpers.report._designs import calibration_doubt, calibration_text, side_by_side
 from helpers.report._figures import COLOURS, figure, subplots
-from helpers.report._page import Report
+from helpers.report._page import Report, around
 from helpers.report._tables import Column, table
 from helpers.report._text import headline, literal, percent, say
 
@@ -119,6 +120,44 @@ class GoldilocksReport(Report):
         rates = self.inputs.given["null_accrual_rates"]
         return check.one_or_more(
             "null_accrual_rates", [rate / 2, rate] if rates is None else rates, check.positive
+        )
+
+    def plan_rates(self, *course: str) -> None:
+        """For a design that compares rates: its null, and the parameters that make up a truth."""
+        design, given = self.design, self.inputs.given
+        self._null_controls = given["null_control_rates"]
+        if design.goal is not None:
+            for name in ("control_rate", "null_control_rates"):
+                check.unused(name, given[name], "when a goal makes the trial single-arm")
+            self.null_rate = design.goal
+        else:
+            worse = design.margin if design.lower_is_better else -design.margin
+            ends = max(0, -worse), min(1, 1 - worse)
+            self.null_rate = check.number("control_rate", given["control_rate"], *ends) + worse
+            self._null_controls = around(
+                "null_control_rates", self._null_controls, given["control_rate"], *ends
+            )
+        side = (0, self.null_rate) if design.lower_is_better else (self.null_rate, 1)
+        check.number("treatment_rate", given["treatment_rate"], *side)
+        check.number("dropout", given["dropout"], 0, 0.9, closed=True)
+        names = "control_rate", "accrual_rate", "accrual_steps", "dropout", *course
+        self._course, self._null_speeds = (
+            {name: given[name] for name in names},
+            self.null_accrual_rates(),
+        )
+
+    def rates(self, *shares: float) -> list[dict[str, Any]]:
+        """Truths at these shares of the way from the null to the target."""
+        gain = self.inputs.given["treatment_rate"] - self.null_rate
+        rates = self.null_rate + gain * np.array(shares)
+        return [self._course | {"treatment_rate": rate} for rate in rates if 0 < rate <= 1]
+
+    def calibrate_level(self) -> None:
+        nulls = {"control_rate": self._null_controls, "accrual_rate": self._null_speeds}
+        self.calibrate(
+            functools.partial(self.design.calibrate, **self._course | nulls),
+            "the final level `alpha`",
+            ["treatment_rate" if self.design.goal else "control_rate", "accrual_rate"],
         )
 
     def judge(self, analysis: Any, n: int) -> None:

@@ -59,6 +59,22 @@ _NOTEBOOKS: dict[str, tuple[str, dict[str, str]]] = {
             "time_unit": _CLOCK,
         },
     ),
+    "goldilocks/horizon": (
+        "days",
+        {
+            "alpha": "max_n looks success_threshold futility_threshold goal control_rate margin test "
+            "horizon accrual_rate target_alpha",
+            "looks": "max_n",
+            **dict.fromkeys(("success_threshold", "futility_threshold"), "looks"),
+            "treatment_rate": "goal control_rate lower_is_better",
+            "goal": "~treatment_rate lower_is_better",
+            **dict.fromkeys(("cuts", "hazard_steps"), "horizon time_unit"),
+            "horizon": "time_unit",
+            "accrual_rate": "time_unit ~horizon",
+            "accrual_steps": "accrual_rate time_unit ~horizon",
+            "time_unit": "~horizon ~accrual_rate",
+        },
+    ),
     "goldilocks/diagnostic": (
         "months",
         {

@@ -57,7 +57,9 @@ class Report:
     def read(self, **sources: tuple[Any, str | None]) -> Any:
         """The values in whichever file among `sources` is set, as in `load`; times in our unit."""
         options = self.inputs.given["data_options"]
-        is_timed = any(value is not None and kind == "survival" for value, kind in sources.values())
+        is_timed = any(
+            value is not None and "survival" in (kind or "") for value, kind in sources.values()
+        )
         if is_timed and isinstance(options, dict | None):
             options = (options or {}) | {"time_unit": self.unit}
         self.dataset = load(options, "data", **sources)

@@ -137,7 +137,7 @@ def table(
         if is_twin or style is None:
             continue
         heading, spec = (style, default[1]) if isinstance(style, str) else style
-        errors = frame.get(f"{column}_se", np.zeros(len(frame)))
+        errors = np.array(frame.get(f"{column}_se", np.zeros(len(frame))), dtype=float)
         has_errors |= bool(np.any(errors > 0))
         cells[heading] = [
             with_error(value, error, spec)

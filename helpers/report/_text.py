@@ -31,7 +31,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def show(data: dict[str, str], **records: Any) -> None:
+def show(data: dict[str, Any], **records: Any) -> None:
     attached = {"trialbook": json.dumps(_plain(records), ensure_ascii=False)} if records else {}
     display(data, metadata=attached, raw=True)
 

@@ -80,8 +80,8 @@ def test_files_past_the_limits_and_unknown_options(tmp_path):
         data.read("example:binary", "binary", CUT)
 
 
-KINDS = {"historical": "continuous", "redcap": "single-arm"}
-KINDS |= dict.fromkeys(("survival-dates", "adtte", "r", "horizon"), "survival")
+KINDS = {"historical": "continuous", "redcap": "single-arm", "horizon": "single-arm-survival"}
+KINDS |= dict.fromkeys(("survival-dates", "adtte", "r"), "survival")
 EXAMPLES = {
     kind: KINDS.get(kind, kind)
     for kind in (path.stem[10:] for path in sorted(_bytes.EXAMPLES.glob("*.csv")))

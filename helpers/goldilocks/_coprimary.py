@@ -1,0 +1,242 @@
+"""Two event-free outcomes on the same patients, both of which must win."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from helpers import checks as check
+from helpers import simulation
+from helpers._result import disagreement, sentences
+from helpers.calibration import Calibration
+from helpers.goldilocks._design import GoldilocksAnalysis, Threshold
+from helpers.goldilocks._horizon import IF_PENDING, HorizonDesign
+from helpers.goldilocks._horizon_trials import Cohort, EventFreeTrials, enrol
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._trials import inputs
+from helpers.simulation import Workers
+
+_NAMES = ("first", "second")
+_SHARED = ("max_n", "looks", "success_threshold", "futility_threshold")
+_TRUTH = ("control_rate", "treatment_rate", "dropout", "hazard_steps")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoprimaryDesign(EventFreeTrials):
+    """Stops enrolling if Pₙ is high for both endpoints, and for futility if Pₘₐₓ is low for either.
+
+    `first` and `second` are `HorizonDesign`s with the same size, looks, thresholds and arms. The
+    trial succeeds if both of their final tests do.
+
+    In every method, `first` and `second` are mappings with that endpoint's arguments to the
+    `HorizonDesign` method of the same name. `correlation` joins a patient's two event times by a
+    normal copula: above 0, one who has one event early tends to have the other early too. The
+    patients lost for the endpoint with less `dropout` are among those lost for the other.
+
+    Examples
+    --------
+    >>> rules = dict(max_n=200, looks=[100], futility_threshold=0.1, horizon=12)
+    >>> design = CoprimaryDesign(first=HorizonDesign(goal=0.5, **rules), second=HorizonDesign(goal=0.8, **rules))
+    >>> table = design.type_i_error({"treatment_rate": 0.7}, {"treatment_rate": 0.95}, 5, n_trials=500)
+    >>> table[["null", "first_treatment_rate", "second_treatment_rate"]].values.tolist()
+    [['first', 0.5, 0.95], ['second', 0.7, 0.8]]
+    """
+
+    first: HorizonDesign
+    second: HorizonDesign
+    max_n: int = field(init=False, repr=False)
+    looks: Sequence[int] = field(init=False, repr=False)
+    success_threshold: Threshold = field(init=False, repr=False)
+    futility_threshold: Threshold = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for name, design in zip(_NAMES, self._designs, strict=True):
+            if not isinstance(design, HorizonDesign):
+                check.refuse(name, design, "a HorizonDesign")
+        for name in (*_SHARED, "_block"):
+            ours, theirs = (getattr(design, name) for design in self._designs)
+            if ours != theirs:
+                label = name.replace("_block", "the block of (controls, treated)")
+                check.refuse(f"{label} of second", theirs, f"that of first, {ours}")
+        check.store(self, **{name: getattr(self.first, name) for name in _SHARED})
+
+    @property
+    def _designs(self) -> tuple[HorizonDesign, HorizonDesign]:
+        return self.first, self.second
+
+    def fixed(self) -> Self:
+        """The comparator with no looks."""
+        return replace(self, first=self.first.fixed(), second=self.second.fixed())
+
+    def analyse(
+        self,
+        first: Mapping[str, Any],
+        second: Mapping[str, Any],
+        *,
+        final: bool = False,
+        n_imputations: int = 100_000,
+        seed: int = 0,
+    ) -> GoldilocksAnalysis:
+        """From each endpoint's arms, as `helpers.data.read` gives them.
+
+        `p_now` and `p_max` are the lower of the two endpoints'. `note` has each one's own results.
+        """
+        both = [
+            design._seen(
+                *map(
+                    check.mapping(name, arms, ("control", "treatment")).get,
+                    ("control", "treatment"),
+                )
+            )
+            for name, design, arms in zip(_NAMES, self._designs, (first, second), strict=True)
+        ]
+        sizes = [seen.by_arm(True)[0].tolist() for seen in both]
+        if sizes[0] != sizes[1]:
+            check.refuse("the size of the arms in second", sizes[1], f"that in first, {sizes[0]}")
+        n = self._enrolled(sum(sizes[0]))
+        pending = sum(map(HorizonDesign._pending, self._designs, both))
+        is_final = self._is_final(final, n, pending, IF_PENDING)
+        effects, notes, results = [], [], []
+        for name, design, seen in zip(_NAMES, self._designs, both, strict=True):
+            own, found = design._assess(seen, is_final, n_imputations, seed)
+            results.append(found)
+            text = f"Pₙ is {found['p_now']:.3f} and Pₘₐₓ is {found['p_max']:.3f}"
+            if is_final and "p_value" in found:
+                text = f"a {found['decision']}, with p = {found['p_value']:.4g} against {design.alpha:g}"
+            elif is_final:
+                text = f"a {found['decision']}, with a posterior probability of {found['p_posterior']:.5f}"
+                text += f" against {1 - design.alpha:g}"
+            notes += [f"The {name} endpoint: {text}.", found.get("remark", "")]
+            for effect, null in own:
+                effects.append(effect._replace(measure=f"{name} endpoint's {effect.measure}"))
+                if is_final:
+                    why, higher = "the verdict comes from its test", not design.lower_is_better
+                    notes.append(disagreement(effect, null, higher, bool(found["p_now"]), why))
+        lowest: dict[str, Any] = {}
+        for key in ("p_now", "p_max"):
+            weaker = results[results[1][key] < results[0][key]]
+            lowest |= {key: weaker[key], f"{key}_se": weaker.get(f"{key}_se")}
+        if is_final:
+            decision = "success" if lowest["p_now"] else "failure"
+        else:
+            decision = self._decision(n, lowest["p_now"], lowest["p_max"])
+            notes.append("The intervals are not the final ones, and do not allow for the looks.")
+        note = sentences(self._departures(n, decision), *notes)
+        return GoldilocksAnalysis(decision=decision, effects=tuple(effects), note=note, **lowest)
+
+    def operating_characteristics(
+        self,
+        first: Mapping[str, Any],
+        second: Mapping[str, Any],
+        accrual_rate: ArrayLike,
+        *,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        by_look: bool = False,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> pd.DataFrame:
+        """As for `HorizonDesign`. `scenario` may hold `correlation` and `accrual_steps`."""
+        scenarios = self._scenarios(first, second, accrual_rate, **scenario)
+        return self._characteristics(scenarios, n_trials, seed, executor, by_look)
+
+    def type_i_error(
+        self,
+        first: Mapping[str, Any],
+        second: Mapping[str, Any],
+        accrual_rate: ArrayLike,
+        *,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> pd.DataFrame:
+        """The chance of success with each endpoint in turn on its `null` boundary, and the other as given.
+
+        The error tends to grow with the other endpoint's effect, towards that of this one alone.
+        """
+        truths = self._scenarios(first, second, accrual_rate, **scenario)
+        nulls = [(name, self._at_null(truth, name)) for name in _NAMES for truth in truths]
+        rates = self._success_rates([null for _, null in nulls], n_trials, seed, executor)
+        return pd.DataFrame(
+            {"null": name}
+            | inputs(null)
+            | simulation.share("type_i_error", rate * n_trials, n_trials)
+            for (name, null), rate in zip(nulls, rates, strict=True)
+        )
+
+    def calibrate(
+        self,
+        first: Mapping[str, Any],
+        second: Mapping[str, Any],
+        accrual_rate: ArrayLike,
+        *,
+        endpoint: str = "first",
+        alpha: float = 0.025,
+        confidence: float | None = None,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> Calibration[Self]:
+        """The largest level for one `endpoint`, up to twice the target, that holds it under its null."""
+        name = check.choice("endpoint", endpoint, _NAMES)
+        truths = self._scenarios(first, second, accrual_rate, **scenario)
+        nulls = [self._at_null(truth, name) for truth in truths]
+
+        def design_with(level: float) -> Any:
+            return replace(self, **{name: replace(getattr(self, name), alpha=level)})
+
+        run = n_trials, seed, executor
+        return self._calibrate_at_once(design_with, (0.5, 2), nulls, alpha, run, confidence)
+
+    def boundaries(self, **scenario: Any) -> pd.DataFrame:
+        """Each endpoint's `HorizonDesign.boundaries`. Efficacy needs both, and futility either."""
+        (truth,) = self._one_scenario(scenario)
+        tables = [
+            design.boundaries(**truth[name]).assign(endpoint=name)
+            for name, design in zip(_NAMES, self._designs, strict=True)
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def _at_null(self, scenario: Scenario, name: str) -> Scenario:
+        null = getattr(self, name)._at_null(scenario[name])
+        changes = {name: null, f"{name}_treatment_rate": null["treatment_rate"]}
+        return scenario | changes | {"tuned": _NAMES.index(name)}
+
+    def _scenarios(
+        self,
+        first: Any,
+        second: Any,
+        accrual_rate: Any,
+        correlation: Any = 0.0,
+        accrual_steps: Any = None,
+    ) -> list[Scenario]:
+        found = []
+        for shared in check.scenarios(
+            accrual_rate=(accrual_rate, check.positive),
+            correlation=(correlation, lambda name, r: check.number(name, r, -1, 1, closed=True)),
+        ):
+            pace = {"accrual_rate": shared["accrual_rate"], "accrual_steps": accrual_steps}
+            each = {
+                name: (
+                    design._scenarios(**check.mapping(name, truth, _TRUTH), **pace),
+                    lambda _, one: one,
+                )
+                for name, design, truth in zip(_NAMES, self._designs, (first, second), strict=True)
+            }
+            for pair in check.scenarios(**each):
+                columns = {
+                    f"{name}_{key}": pair[name][key] for name in _NAMES for key in _TRUTH[:3]
+                }
+                found.append(pair | columns | shared)
+        return found
+
+    def _enrol(self, scenario: Scenario, rng: np.random.Generator) -> tuple[Sequence, list[Cohort]]:
+        truths = [scenario[name] for name in _NAMES]
+        return self._designs, enrol(
+            rng, self._block_size, self._designs, truths, scenario["correlation"]
+        )

@@ -1,0 +1,181 @@
+"""Who will be event-free at the horizon: imputation from partial follow-up, for blocks of trials."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from helpers._jit import compiled
+from helpers.goldilocks._binary_tests import FinalTest, by_totals
+from helpers.goldilocks._imputation import settling_counts
+
+_UNANIMOUS = 32  # imputations of a simulated final test; if they all agree, no more are drawn
+
+
+class Seen(NamedTuple):
+    """All that a look may know. Arrays are [trial, patient], and times end at the horizon."""
+
+    times: np.ndarray
+    treated: np.ndarray
+    events: np.ndarray
+    lost: np.ndarray
+
+    def of(self, trials: np.ndarray) -> "Seen":
+        return Seen(*(np.ascontiguousarray(part[trials]) for part in self))
+
+    def by_arm(self, who: np.ndarray | bool) -> np.ndarray:
+        """As [trial, arm]."""
+        return np.column_stack([(who & ~self.treated).sum(1), (who & self.treated).sum(1)])
+
+
+@compiled
+def _impute_events(
+    rng: np.random.Generator,
+    seen: Seen,
+    is_open: np.ndarray,
+    future: np.ndarray,
+    ends: np.ndarray,
+    priors: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Events still to come, into `found` [(enrolled, future), arm, trial, imputation].
+
+    `ends` are 0, the cuts and the horizon. One draw of the hazards serves a whole data set.
+    """
+    n, pieces = seen.times.shape[1], ends.size - 1
+    shape, rate = np.empty(pieces), np.empty(pieces)
+    hazard, later = np.empty(pieces), np.empty(pieces)
+    piece_of, time_left = np.empty(n, np.uint64), np.empty(n)
+    for t in range(len(seen.times)):
+        for arm in range(2):
+            for k in range(pieces):
+                shape[k], rate[k] = priors[arm, k, 0], priors[arm, k, 1]
+            waiting = 0
+            for i in range(n):
+                if seen.treated[t, i] == arm:
+                    time, k = seen.times[t, i], 0
+                    while time > ends[k + 1]:
+                        rate[k] += ends[k + 1] - ends[k]
+                        k += 1
+                    shape[k], rate[k] = shape[k] + seen.events[t, i], rate[k] + time - ends[k]
+                    piece_of[waiting], time_left[waiting] = k, ends[k + 1] - time
+                    waiting += is_open[t, i]
+            for m in range(found.shape[3] if waiting or future[t, arm] else 0):
+                whole = 0.0  # the cumulative hazard from here to the horizon
+                for k in range(pieces - 1, -1, -1):
+                    hazard[k], later[k] = rng.standard_gamma(shape[k]) / rate[k], whole
+                    whole += hazard[k] * (ends[k + 1] - ends[k])
+                events = 0
+                for j in range(waiting):
+                    risk = hazard[piece_of[j]] * time_left[j] + later[piece_of[j]]
+                    events += rng.standard_exponential() < risk
+                found[0, arm, t, m] = events
+                # Future patients are alike, so skip from one with an event to the next.
+                reached = np.floor(rng.standard_exponential() / whole)
+                while reached < future[t, arm]:
+                    found[1, arm, t, m] += 1
+                    reached += 1 + np.floor(rng.standard_exponential() / whole)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """The model and the final test of one outcome.
+
+    A calibration judges the same imputations at every level from the test's own to `lenient`. So
+    results are *grades*: a p-value, but 0 if it wins at all those levels, and 1 if it wins at none.
+    """
+
+    ends: np.ndarray
+    priors: np.ndarray
+    final_priors: np.ndarray
+    test: FinalTest
+    imputes_lost: bool
+    event_is_good: bool
+    lenient: float | None = None
+
+    def is_unknown(self, seen: Seen) -> np.ndarray:
+        return ~seen.events & (seen.times < self.ends[-1])
+
+    def complete(
+        self, rng: np.random.Generator, seen: Seen, future: np.ndarray | None, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Good outcomes [(now, at most), arm, trial, imputation], and sizes [(now, at most), trial, arm].
+
+        `future` is the patients to enrol [trial, arm] at a look, and None at the final analysis.
+        """
+        priors = self.final_priors if future is None else self.priors
+        future = np.zeros((len(seen.times), 2), np.int64) if future is None else future
+        counted = ~seen.lost | self.imputes_lost
+        events = np.zeros((2, 2, len(future), count), np.int64)
+        _impute_events(
+            rng, seen, self.is_unknown(seen) & counted, future, self.ends, priors, events
+        )
+        events[0] += seen.by_arm(seen.events).T[..., None]
+        events[1] += events[0]
+        totals = seen.by_arm(counted) + np.array([0 * future, future])
+        return events if self.event_is_good else totals.transpose(0, 2, 1)[
+            ..., None
+        ] - events, totals
+
+    def _grades(self, good: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """Of completed data sets [arm, trial, imputation]."""
+        grades = np.empty(good.shape[1:])
+        for rows, n0, n1 in by_totals(totals):
+            x0, x1 = good[:, rows]
+            own = 1.0 - self.test.wins(x0, n0, x1, n1)
+            if self.lenient:
+                between = (own > 0) & replace(self.test, alpha=self.lenient).wins(x0, n0, x1, n1)
+                own[between] = self.test.p_values(x0[between], n0, x1[between], n1)
+            grades[rows] = own
+        return grades
+
+    def predict(
+        self,
+        rng: np.random.Generator,
+        seen: Seen,
+        future: np.ndarray,
+        most: int,
+        thresholds: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Pₙ and Pₘₐₓ as [2, trial], and the grade of each: the level above which it passes its threshold.
+
+        A trial's imputations stop once a sequential test has settled both. A threshold of NaN is no
+        rule, and with no rule at all they never stop.
+        """
+        size, has_rule = len(future), ~np.isnan(thresholds)
+        grades, edges = np.ones((2, size, most)), np.full((2, size), np.nan)
+        sure, possible = np.zeros((2, 2, size))
+        active, drawn, done = np.arange(size), np.zeros(size), 0
+        # `settling_counts` has bounds at these numbers of imputations, among others.
+        stages = np.unique(np.geomspace(1, most, 80).astype(int))[::-6][::-1]
+        for stage in stages[stages >= min(12, most)].tolist() if has_rule.any() else [most]:
+            good, totals = self.complete(rng, seen.of(active), future[active], stage - done)
+            for k in range(2):
+                grades[k, active, done:stage] = new = self._grades(good[k], totals[k])
+                sure[k, active] += (new == 0).sum(axis=1)
+                possible[k, active] += (new < 1).sum(axis=1)
+                if has_rule[k]:
+                    below, above = settling_counts(thresholds[k], most)[:, stage]
+                    sides = [sure[k, active] >= above, possible[k, active] <= below]
+                    edges[k, active] = np.select(sides, [0.0, 1.0], np.nan)
+            done = drawn[active] = stage
+            if not (active := active[np.isnan(edges[has_rule][:, active]).any(axis=0)]).size:
+                break
+        shares = np.arange(most + 1) / most
+        for k in np.flatnonzero(has_rule):
+            needed = np.argmax(shares >= thresholds[k] if k else shares > thresholds[k])
+            edges[k, active] = np.partition(grades[k, active], needed - 1)[:, needed - 1]
+        return sure / drawn, edges
+
+    def final_grade(self, rng: np.random.Generator, seen: Seen, most: int) -> np.ndarray:
+        """Of each trial's final test, with its p-value averaged over imputations of the lost."""
+        imputes = self.imputes_lost and seen.lost.any()
+        good, totals = self.complete(rng, seen, None, min(_UNANIMOUS, most) if imputes else 1)
+        grades = self._grades(good[0], totals[0])
+        found, close = grades[:, 0], np.flatnonzero(np.ptp(grades, axis=1))
+        if close.size:
+            good, totals = self.complete(rng, seen.of(close), None, most)
+            for rows, n0, n1 in by_totals(totals[0]):
+                p = self.test.p_values(good[0, 0, rows], n0, good[0, 1, rows], n1).mean(axis=1)
+                found[close[rows]] = p if self.lenient else p >= self.test.alpha
+        return found

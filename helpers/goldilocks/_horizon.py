@@ -1,0 +1,316 @@
+"""Being event-free at a fixed time, in one or two arms."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from helpers import checks as check
+from helpers import simulation
+from helpers._result import Effect, sentences
+from helpers.calibration import Calibration
+from helpers.goldilocks import _patients as patients
+from helpers.goldilocks._design import GoldilocksAnalysis, verdict
+from helpers.goldilocks._event_free import Endpoint, Seen
+from helpers.goldilocks._hazards import as_tuples, check_exposure, priors_by_interval
+from helpers.goldilocks._horizon_trials import Cohort, EventFreeTrials, cohort, enrol, run_trials
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._rates import RateDesign
+from helpers.goldilocks._trials import Trials
+from helpers.simulation import Workers
+
+IF_PENDING = "mark them as lost (for a file, by a status column or the option missing: lost)"
+_FOR_INTERIM_INTERVAL = 400  # imputations; a posterior interval takes an integral for each
+
+
+@dataclass(frozen=True, kw_only=True)
+class HorizonDesign(RateDesign, EventFreeTrials):
+    """The outcome is being event-free at `horizon`, and pending patients' follow-up so far counts.
+
+    `max_n`, `looks`, the thresholds, `alpha`, `test`, `goal`, `allocation` and `margin` are as in
+    `BinaryDesign`. Every *rate* is the share who are event-free at the horizon.
+
+    Parameters
+    ----------
+    horizon, cuts
+        The time from entry at which the outcome is judged, and the times before it at which the
+        model's hazard changes.
+    hazard_prior
+        Gamma (events, exposure) for the hazards: one pair, a list with a pair for each interval, or
+        one such list for control and one for treatment.
+    lost
+        "impute" predicts a lost patient like a pending one. The final p-value, or posterior
+        probability, is then averaged over the imputations. "omit" leaves them out of the test,
+        which understates the rate, since a patient whose event came before the loss stays in.
+    final_hazard_prior
+        The prior for imputation in the final test, if it is not `hazard_prior`.
+    prior
+        Beta (a, b) for the rate. It serves only the "posterior" test.
+    lower_is_better
+        True if the event is a good one, so that fewer should be free of it.
+    n_imputations
+        The most imputations for one probability in a simulated trial. They stop sooner once a
+        sequential test shows which side of the threshold it is on, as in `SurvivalDesign`.
+
+    Examples
+    --------
+    >>> design = HorizonDesign(max_n=120, looks=[60, 90], futility_threshold=0.1, horizon=180, goal=0.54)
+    >>> design.analyse(treatment=([180] * 40 + [50] * 20, [0] * 40 + [1] * 20), final=True).decision
+    'success'
+    """
+
+    horizon: float
+    cuts: Sequence[float] = ()
+    hazard_prior: Sequence[Any] = (0.001, 0.001)
+    final_hazard_prior: Sequence[Any] | None = None
+    lost: str = "impute"
+    n_imputations: int = 1000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        horizon = check.number("horizon", self.horizon, 1e-9, 1e9)
+        check.store(
+            self,
+            horizon=horizon,
+            cuts=check.increasing(
+                "cuts", self.cuts, lambda n, v: check.number(n, v, 0, horizon), 50
+            ),
+            lost=check.choice("lost", self.lost, ("impute", "omit")),
+            n_imputations=check.integer("n_imputations", self.n_imputations, 10, 10_000),
+        )
+        check.store(self, hazard_prior=as_tuples(self._priors("hazard_prior")))
+        if self.lost == "omit":
+            check.unused("final_hazard_prior", self.final_hazard_prior, "unless lost is 'impute'")
+        elif self.final_hazard_prior is not None:
+            check.store(self, final_hazard_prior=as_tuples(self._priors("final_hazard_prior")))
+        if self.test != "posterior" and self.prior != (1, 1):
+            check.refuse(
+                "prior", self.prior, "left out unless test is 'posterior'; see hazard_prior"
+            )
+
+    def _priors(self, name: str) -> np.ndarray:
+        return priors_by_interval(name, getattr(self, name), 1 + len(self.cuts), self.goal is None)
+
+    @functools.cached_property
+    def _endpoint(self) -> Endpoint:
+        return Endpoint(
+            np.array([0, *self.cuts, self.horizon]),
+            self._priors("hazard_prior"),
+            self._priors("final_hazard_prior" if self.final_hazard_prior else "hazard_prior"),
+            self._final,
+            self.lost == "impute",
+            self.lower_is_better,
+        )
+
+    def _to_enrol(self, seen: Seen) -> np.ndarray:
+        enrolled = seen.by_arm(True).T
+        return np.column_stack(patients.still_to_enrol(self._block, self.max_n, *enrolled))
+
+    def _predict(self, rng: np.random.Generator, seen: Seen, count: int) -> np.ndarray:
+        """Pₙ and Pₘₐₓ of one trial."""
+        no_rules = np.full(2, np.nan)
+        return self._endpoint.predict(rng, seen, self._to_enrol(seen), count, no_rules)[0][:, 0]
+
+    def analyse(
+        self,
+        control: Sequence[ArrayLike] | None = None,
+        treatment: Sequence[ArrayLike] | None = None,
+        *,
+        final: bool = False,
+        n_imputations: int = 100_000,
+        seed: int = 0,
+    ) -> GoldilocksAnalysis:
+        """Pₙ and Pₘₐₓ from each arm's (times, events), and optionally a third array of who is lost.
+
+        A single arm is `treatment`. An event counts if it comes by the horizon. A patient who is
+        censored before it and is not lost is pending. Prediction assumes that no more will be lost.
+
+        With `final`, enrolment has stopped, at any size, and the result is the verdict of the final
+        test. No outcome may then be pending. The rate and its interval include any imputed patients.
+        """
+        seen = self._seen(control, treatment)
+        n = self._enrolled(seen.times.size)
+        is_final = self._is_final(final, n, self._pending(seen), IF_PENDING)
+        effects, found = self._assess(seen, is_final, n_imputations, seed)
+        if not is_final:
+            found["decision"] = self._decision(n, found["p_now"], found["p_max"])
+        return self._analysis(n, effects=effects, higher_wins=not self.lower_is_better, **found)
+
+    def _seen(self, control: Any, treatment: Any) -> Seen:
+        if self.goal is not None:
+            check.unused("control", control, "in a single-arm design")
+            control = [], []
+        arms = check.survival_arm("control", control), check.survival_arm("treatment", treatment)
+        times, events, lost = (np.concatenate(parts) for parts in zip(*arms, strict=True))
+        # A change of units must not leave a patient a rounding error short of the horizon.
+        times = np.where(np.isclose(times, self.horizon, rtol=1e-9, atol=0), self.horizon, times)
+        if times.size >= 20 and not self.horizon / 6 < times.max() < 100 * self.horizon:
+            check.caution(
+                f"the longest follow-up is {times.max():.4g} and the horizon {self.horizon:g}; check "
+                "that they are in the same unit, which the data option time_unit sets"
+            )
+        treated = np.repeat([False, True], [arm[0].size for arm in arms])
+        events, lost = events & (times <= self.horizon), lost & (times < self.horizon)
+        return Seen(
+            *(part[None] for part in (np.minimum(times, self.horizon), treated, events, lost))
+        )
+
+    def _pending(self, seen: Seen) -> int:
+        return int((self._endpoint.is_unknown(seen) & ~seen.lost).sum())
+
+    def _assess(
+        self, seen: Seen, is_final: bool, count: Any, seed: Any
+    ) -> tuple[list[tuple[Effect, float]], dict[str, Any]]:
+        """The effect, and the fields of the analysis; before the end, without a decision."""
+        count = check.integer("n_imputations", count, 10, 1_000_000)
+        rng = simulation.generator(check.seed(seed), 0)
+        future, drawn = (
+            (None, count) if is_final else (np.zeros((1, 2), int), _FOR_INTERIM_INTERVAL)
+        )
+        good, totals = self._endpoint.complete(rng, seen, future, drawn)
+        (x0, x1), (n0, n1) = good[0, :, 0], totals[0, 0].tolist()
+        effects = []
+        if self._has_outcomes(totals[0, 0, :, None]):
+            effect, null = self._as_counted(self._final.pooled_effect(x0, n0, x1, n1))
+            name = "event-free rate" if self.goal else "difference in event-free rates"
+            effects.append((effect._replace(measure=name), null))
+        if is_final:
+            return effects, self._final_fields(seen, x0, n0, x1, n1)
+        self._check_exposure(
+            [seen.times[seen.treated == arm].max(initial=0) for arm in (False, True)],
+            "in these data",
+        )
+        p_now, p_max = self._predict(rng, seen, count)
+        found = simulation.share("p_now", p_now * count, count)
+        return effects, found | simulation.share("p_max", p_max * count, count)
+
+    def _final_fields(
+        self, seen: Seen, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int
+    ) -> dict[str, Any]:
+        lost = int(seen.lost.sum())
+        remark = (
+            f"{lost:,} lost patient(s) were {'left out' if self.lost == 'omit' else 'imputed'}."
+        )
+        if not lost or self.lost == "omit":
+            counts = np.array([[x0[0], n0 - x0[0]], [x1[0], n1 - x1[0]]])
+            return self._verdict(counts) | {"remark": remark * bool(lost)}
+        each = self._final.p_values(x0, n0, x1, n1)
+        p, error = float(each.mean()), each.std() / each.size**0.5
+        doubt = "The result is within Monte Carlo error of the level; raise n_imputations."
+        remark = sentences(
+            f"{remark} The test is averaged over {each.size:,} imputations, with a Monte Carlo error "
+            f"of {error:.1g}.",
+            doubt * bool(abs(p - self.alpha) < 3 * error),
+        )
+        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
+        return verdict(p < self.alpha, self.alpha, **test) | {"remark": remark}
+
+    def _check_exposure(self, longest: Sequence[float], where: str) -> None:
+        arms = slice(self.goal is not None, None)
+        check_exposure(self.cuts, self._endpoint.priors[arms], longest[arms], np.inf, where)
+
+    def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
+        rate = np.clip(1 - merit if self.lower_is_better else merit, 1e-6, 1 - 1e-6)
+        treated, uniforms = patients.typical_draws(n, self._block)
+        entry = patients.entry_times(np.arange(1.0, n + 1), scenario)
+        truth = scenario | {"treatment_rate": rate}
+        group = cohort(
+            entry[None], treated[None], -np.log(uniforms[:1]), uniforms[1:], self.horizon, truth
+        )
+        seen, rng = group.seen([0], n, self.horizon, n == self.max_n), simulation.generator(0, 0)
+        observed = _kaplan_meier(seen.times[0, treated], seen.events[0, treated])
+        if n == self.max_n:
+            return observed, "failure" if self._endpoint.final_grade(rng, seen, 1000)[
+                0
+            ] else "success"
+        return observed, self._decision(n, *self._predict(rng, seen, 2000))
+
+    def operating_characteristics(
+        self,
+        control_rate: ArrayLike | None = None,
+        treatment_rate: ArrayLike | None = None,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        dropout: ArrayLike = 0.0,
+        accrual_steps: Sequence[Sequence[float]] | None = None,
+        hazard_steps: Sequence[Sequence[float]] | None = None,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        by_look: bool = False,
+        executor: Workers = None,
+    ) -> pd.DataFrame:
+        """Simulated operating characteristics, with the columns that `BinaryDesign` describes.
+
+        `hazard_steps` is the shape of the true hazard, as [until this time, multiple]; after the
+        last step the multiple is 1. It is scaled in each arm to give that arm's rate. `dropout` is
+        the chance of being lost, at a uniform time before the horizon; an earlier event is seen.
+        """
+        scenarios = self._scenarios(
+            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, hazard_steps
+        )
+        return self._characteristics(scenarios, n_trials, seed, executor, by_look)
+
+    def _tune(self, nulls: list[Scenario], *search: Any) -> Calibration[Self]:
+        return self._calibrate_at_once(self._at_level, (0.5, 2), nulls, *search)
+
+    def _check_rate(self, name: str, value: Any) -> float:
+        return check.number(name, value, 1e-12, 1, closed=True)
+
+    def _scenarios(
+        self,
+        control_rate: Any = None,
+        treatment_rate: Any = None,
+        accrual_rate: Any = None,
+        dropout: Any = 0.0,
+        accrual_steps: Any = None,
+        hazard_steps: Any = None,
+    ) -> list[Scenario]:
+        found = self._crossed(
+            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, True
+        )
+        steps = patients.checked_steps("hazard_steps", hazard_steps)
+        starts = [0.0, *(until for until, _ in steps)]
+        if not patients.multiples(steps, np.array(starts[1:]))[np.less(starts, self.horizon)].any():
+            check.refuse("hazard_steps", hazard_steps, "above 0 at some time before the horizon")
+        for n in self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1]:
+            for scenario in found:
+                first, look = patients.entry_times(np.array([1, n]), scenario)
+                self._check_exposure([look - first] * 2, f"at the look at {n:,} patients")
+        return [scenario | {"hazard_steps": steps} for scenario in found]
+
+    def _enrol(self, scenario: Scenario, rng: np.random.Generator) -> tuple[Sequence, list[Cohort]]:
+        return [self], enrol(rng, self._block_size, [self], [scenario], 0.0)
+
+    def _traced(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        designs, (group,) = self._enrol(scenario, rng)
+        trials = run_trials(rng, designs, [group]).trials()
+        looks = [group.seen(slice(None), n, self.horizon, False) for n in self._sizes]
+        unknown = list(map(self._endpoint.is_unknown, looks))
+        counts = {
+            "events": [seen.events for seen in looks],
+            "event_free": [~seen.events & ~who for seen, who in zip(looks, unknown, strict=True)],
+            "pending": [who & ~seen.lost for seen, who in zip(looks, unknown, strict=True)],
+            "lost": [seen.lost for seen in looks],
+        }
+        details = {
+            name: np.column_stack([who.sum(1) for who in each]) for name, each in counts.items()
+        }
+        # An estimate that settled early is on the right side of its threshold, but crude.
+        for k, seen in enumerate(looks[:-1]):
+            fine = self._predict(rng, seen.of(np.array([size - 1])), 10 * self.n_imputations)
+            for name, value, bar in zip(
+                ("p_now", "p_max"), fine, self._thresholds[:, k], strict=True
+            ):
+                used = trials.details[name][size - 1]
+                if (value > bar, value < bar) == (used[k] > bar, used[k] < bar):
+                    used[k] = value
+        return replace(trials, details=details | trials.details).first(size)
+
+
+def _kaplan_meier(times: np.ndarray, events: np.ndarray) -> float:
+    order = np.lexsort([~events, times])
+    return float(np.prod(1 - events[order] / np.arange(times.size, 0, -1)))

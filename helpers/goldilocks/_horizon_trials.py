@@ -1,0 +1,179 @@
+"""Simulated trials with one or two event-free outcomes, on the same patients."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from helpers.goldilocks import _patients as patients
+from helpers.goldilocks._design import GoldilocksDesign
+from helpers.goldilocks._event_free import Seen
+from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._trials import Trials
+
+
+class Cohort(NamedTuple):
+    """Arrays [trial, patient]. The last two are times since entry."""
+
+    entry: np.ndarray
+    treated: np.ndarray
+    event: np.ndarray
+    loss: np.ndarray
+
+    def seen(self, trials: Any, n: int, horizon: float, is_final: bool) -> Seen:
+        """The first `n` patients, as the last of them enrols or once all have been followed up."""
+        entry, treated, event, loss = (np.ascontiguousarray(part[trials, :n]) for part in self)
+        followed = horizon if is_final else np.minimum(entry[:, -1:] - entry, horizon)
+        times = np.minimum(np.minimum(event, loss), followed)
+        return Seen(times, treated, event == times, (loss == times) & (event > times))
+
+
+def cohort(
+    entry: np.ndarray,
+    treated: np.ndarray,
+    exposure: np.ndarray,
+    luck: np.ndarray,
+    horizon: float,
+    truth: Scenario,
+) -> Cohort:
+    """`exposure` is standard exponential, and `luck` uniform: the unluckiest are lost."""
+    cuts = np.array([until for until, _ in truth["hazard_steps"]])
+    shape = patients.multiples(truth["hazard_steps"], cuts)
+    whole = np.diff(np.minimum([0, *cuts, np.inf], horizon)) @ shape
+    rates = np.where(treated, truth["treatment_rate"], truth["control_rate"] or 0.5)
+    with np.errstate(divide="ignore"):
+        event = patients.time_to_reach(exposure * whole / np.abs(np.log(rates)), cuts, shape)
+        loss = np.where(luck < truth["dropout"], horizon * luck / truth["dropout"], np.inf)
+    return Cohort(entry, treated, event, loss)
+
+
+def enrol(
+    rng: np.random.Generator,
+    size: int,
+    designs: Sequence[Any],
+    truths: Sequence[Scenario],
+    correlation: float,
+) -> list[Cohort]:
+    """Each endpoint's view of the same patients, joined by a normal copula."""
+    first, shape = designs[0], (size, designs[0].max_n)
+    entry = patients.entry_times(rng.standard_exponential(shape).cumsum(axis=1), truths[0])
+    treated, luck = patients.assign(rng, *shape, first._block), rng.random(shape)
+    exposures = [rng.standard_exponential(shape)]
+    if len(designs) > 1:
+        normal = correlation * special.ndtri_exp(-exposures[0])
+        normal += (1 - correlation**2) ** 0.5 * rng.standard_normal(shape)
+        exposures.append(-special.log_ndtr(normal))
+    return [
+        cohort(entry, treated, exposure, luck, design.horizon, truth)
+        for design, truth, exposure in zip(designs, truths, exposures, strict=True)
+    ]
+
+
+class Graded(NamedTuple):
+    """Grades of trials, as `Endpoint` describes them, and Pₙ and Pₘₐₓ at the strictest level."""
+
+    final: np.ndarray  # [trial, analysis], had enrolment stopped there
+    looks: np.ndarray  # [(Pₙ, Pₘₐₓ), trial, analysis]
+    chances: np.ndarray
+    time: np.ndarray
+    follow_up: float
+
+    def trials(self) -> Trials:
+        """When no level is being tuned, so that every grade is 0 or 1."""
+        promising, futile = self.looks[0, :, :-1] == 0, self.looks[1, :, :-1] == 1
+        details = {"p_now": self.chances[0], "p_max": self.chances[1]}
+        return Trials(promising, futile, self.final == 0, self.time, self.follow_up, details)
+
+    def successes(self, levels: list[float], size: int) -> np.ndarray:
+        """Among the first `size` trials, at each level."""
+        level = np.array(levels)[:, None]
+        running, wins = np.ones((len(levels), size), bool), np.zeros((len(levels), size), bool)
+        for final, now, at_max in zip(self.final[:size].T, *self.looks[:, :size].mT, strict=True):
+            wins |= running & (now < level) & (final < level)
+            running &= ~(now < level) & ~(at_max >= level)
+        return (wins | (running & (self.final[:size, -1] < level))).sum(axis=1)
+
+
+def run_trials(
+    rng: np.random.Generator,
+    designs: Sequence[Any],
+    cohorts: list[Cohort],
+    tuned: tuple[int, float, float] | None = None,
+) -> Graded:
+    """Every endpoint must win, so an analysis goes by the worst grade.
+
+    `tuned` is an endpoint's index, with the strictest and the most lenient level to judge it at. A
+    trial that would then fail wherever it stopped enrolling is not followed through its looks.
+    """
+    first, size = designs[0], len(cohorts[0].entry)
+    endpoints, strict, lenient = [design._endpoint for design in designs], 0.5, 0.5
+    if tuned:
+        index, strict, lenient = tuned
+        test = replace(endpoints[index].test, alpha=strict)
+        endpoints[index] = replace(endpoints[index], test=test, lenient=lenient)
+    parts = list(zip(designs, endpoints, cohorts, strict=True))
+    sizes, thresholds = first._sizes.tolist(), first._thresholds
+    final = np.ones((size, len(sizes)))
+    looks, chances = np.full((2, 2, size, len(sizes)), np.nan)
+
+    def judge(trials: np.ndarray, k: int) -> None:
+        final[trials, k] = 0
+        for design, endpoint, own in parts:
+            seen = own.seen(trials, sizes[k], design.horizon, True)
+            grades = endpoint.final_grade(rng, seen, design.n_imputations)
+            final[trials, k] = np.maximum(final[trials, k], grades)
+            trials = trials[grades < lenient]
+
+    running = np.arange(size)
+    judge(running, -1)
+    if tuned:
+        for k in np.flatnonzero(~np.isnan(thresholds[0])).tolist():
+            judge(running, k)
+        running = running[(final < lenient).any(axis=1)]
+    for k, n in enumerate(first.looks):
+        if not running.size or np.isnan(thresholds[:, k]).all():
+            continue
+        for design, endpoint, own in parts:
+            seen = own.seen(running, n, design.horizon, False)
+            future, most = design._to_enrol(seen), design.n_imputations
+            found, grades = endpoint.predict(rng, seen, future, most, thresholds[:, k])
+            chances[:, running, k] = np.fmin(chances[:, running, k], found)
+            looks[:, running, k] = np.fmax(looks[:, running, k], grades)
+        if not tuned:
+            judge(running[looks[0, running, k] < lenient], k)
+        # The levels at which a trial is still running are above `low` and at most `high`.
+        high = np.fmin.reduce(looks[0, running], axis=1, initial=lenient)
+        low = np.fmax.reduce(looks[1, running], axis=1, initial=0.0)
+        running = running[(low < high) & (high >= strict)]
+    follow_up = max(design.horizon for design in designs)
+    return Graded(final, looks, chances, cohorts[0].entry[:, first._sizes - 1], follow_up)
+
+
+class EventFreeTrials(GoldilocksDesign):
+    """The simulation of a design with one or two event-free outcomes."""
+
+    def _enrol(self, scenario: Scenario, rng: np.random.Generator) -> tuple[Sequence, list[Cohort]]:
+        """Each endpoint's design, and its patients in a whole block of trials."""
+        raise NotImplementedError
+
+    @property
+    def _block_size(self) -> int:
+        return max(min(250, 100_000 // self.max_n), 1)
+
+    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        # The trials of a block share their imputations' stream, so all of it is run.
+        return run_trials(rng, *self._enrol(scenario, rng)).trials().first(size)
+
+    def _successes(
+        self, scenario: Scenario, levels: list[float] | None, rng: np.random.Generator, size: int
+    ) -> np.ndarray:
+        designs, cohorts = self._enrol(scenario, rng)
+        index = scenario.get("tuned", 0)
+        levels = levels or [designs[index].alpha]
+        found = run_trials(rng, designs, cohorts, (index, levels[0], levels[-1]))
+        return found.successes(levels, size)
+
+    def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
+        return self._rates_by_level(scenarios, None, *run)[:, 0]

@@ -1,0 +1,75 @@
+"""Exact posterior draws when the treated hazard is one multiple of the control's in all intervals.
+
+With each control hazard integrated out, the log ratio β has the log density
+
+    treated events × β − Σ shape × log(rate + treated exposure × exp β) − β² / (2 SD²),
+
+where shape counts the prior and both arms' events, and rate the prior and the control's exposure.
+That is concave, so chords through its mode bound it, and rejection sampling is exact.
+"""
+
+import math
+
+import numpy as np
+
+from helpers._jit import compiled, inner
+from helpers.goldilocks._survival_tests import Model
+
+
+@inner
+def _log_density(log_ratio: float, posterior: np.ndarray, model: Model) -> float:
+    total, ratio = -0.5 * (log_ratio / model.ratio_sd) ** 2, math.exp(log_ratio)
+    for k in range(posterior.shape[1]):
+        events = posterior[1, k, 0] - model.priors[1, k, 0]
+        exposure = posterior[1, k, 1] - model.priors[1, k, 1]
+        total += events * log_ratio
+        total -= (posterior[0, k, 0] + events) * math.log(posterior[0, k, 1] + ratio * exposure)
+    return total
+
+
+@compiled
+def envelope(posterior: np.ndarray, model: Model) -> tuple:
+    """The mode and its height; then on each side, a distance from it and the fall over that."""
+    low, high = -100.0, 100.0
+    for _ in range(70):
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        if _log_density(left, posterior, model) < _log_density(right, posterior, model):
+            low = left
+        else:
+            high = right
+    top, below, above = _log_density(low, posterior, model), 1e-3, 1e-3
+    while top - _log_density(low - below, posterior, model) < 0.7:
+        below *= 1.5
+    while top - _log_density(low + above, posterior, model) < 0.7:
+        above *= 1.5
+    fall_below = top - _log_density(low - below, posterior, model)
+    return low, top, below, fall_below, above, top - _log_density(low + above, posterior, model)
+
+
+@compiled
+def draw_scales(
+    rng: np.random.Generator, posterior: np.ndarray, model: Model, bound: tuple, scales: np.ndarray
+) -> None:
+    """One draw of 1 / hazard, into `scales` [arm, interval]. `bound` is the `envelope`."""
+    mode, top, below, fall_below, above, fall_above = bound
+    tail_below = below / fall_below * math.exp(-fall_below)
+    tail_above = above / fall_above * math.exp(-fall_above)
+    while True:
+        at, fall = (
+            rng.random() * (tail_below + below + above + tail_above) - tail_below - below,
+            0.0,
+        )
+        if at < -below:
+            fall = fall_below + rng.standard_exponential()
+            at = -fall * below / fall_below
+        elif at > above:
+            fall = fall_above + rng.standard_exponential()
+            at = fall * above / fall_above
+        if _log_density(mode + at, posterior, model) > top - fall - rng.standard_exponential():
+            break
+    ratio = math.exp(mode + at)
+    for k in range(scales.shape[1]):
+        shape = posterior[0, k, 0] + posterior[1, k, 0] - model.priors[1, k, 0]
+        rate = posterior[0, k, 1] + ratio * (posterior[1, k, 1] - model.priors[1, k, 1])
+        scales[0, k] = rate / max(rng.standard_gamma(shape), 1e-200)
+        scales[1, k] = scales[0, k] / ratio

@@ -1,0 +1,154 @@
+"""What the designs that compare rates have in common: the final test, its nulls and its level."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from helpers import checks as check
+from helpers._result import Effect
+from helpers.calibration import Calibration
+from helpers.goldilocks import _patients as patients
+from helpers.goldilocks._binary_tests import ONE_ARM, TWO_ARMS, FinalTest
+from helpers.goldilocks._design import GoldilocksDesign, alpha_candidates, checked_priors, verdict
+from helpers.goldilocks._patients import Scenario
+from helpers.simulation import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateDesign(GoldilocksDesign):
+    alpha: float = 0.025
+    test: str = "chi-squared"
+    prior: Sequence[Any] = (1, 1)
+    goal: float | None = None
+    allocation: Sequence[int] = (1, 1)
+    lower_is_better: bool = False
+    margin: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_arm = self.goal is not None
+        priors = checked_priors(self.prior, "a, b", 1 if one_arm else 2)
+        check.store(
+            self,
+            alpha=check.alpha(self.alpha),
+            test=check.choice("test", self.test, ONE_ARM if one_arm else TWO_ARMS),
+            prior=priors[0] if len(set(priors)) == 1 else priors,
+            goal=check.optional(check.fraction)("goal", self.goal),
+            allocation=check.allocation(self.allocation, self.max_n),
+            lower_is_better=check.flag("lower_is_better", self.lower_is_better),
+            margin=check.number("margin", self.margin, 0, 0.99, closed=True),
+        )
+        if one_arm:
+            check.unused("margin", self.margin, "with one arm: put it into the goal", 0)
+            if self.allocation != (1, 1):
+                check.refuse("allocation", self.allocation, "left out with one arm")
+        elif self.test in ("chi-squared", "fisher"):
+            check.unused(
+                "margin", self.margin, "unless test is 'risk-difference' or 'posterior'", 0
+            )
+
+    @property
+    def _block(self) -> tuple[int, int]:
+        return (0, 1) if self.goal else (self.allocation[0], self.allocation[1])
+
+    @functools.cached_property
+    def _final(self) -> FinalTest:
+        """In terms of the good outcome: when lower is better, successes and failures trade places."""
+        priors, goal = checked_priors(self.prior, "a, b", 2), self.goal
+        if self.lower_is_better:
+            priors, goal = tuple((b, a) for a, b in priors), goal and 1 - goal
+        return FinalTest(self.test, self.alpha, self.margin, goal, priors)
+
+    def _has_outcomes(self, seen: np.ndarray) -> bool:
+        return bool(seen[1].any() and (self.goal is not None or seen[0].any()))
+
+    def _verdict(self, seen: np.ndarray) -> dict[str, Any]:
+        (x0, x1), (n0, n1) = seen[:, :1], seen.sum(axis=1).tolist()
+        p = self._final.p_value(x0, n0, x1, n1).item()
+        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
+        if self.test in ("chi-squared", "risk-difference") and self._has_outcomes(seen):
+            test["statistic"] = self._final.z(x0, n0, x1, n1).item()
+        return verdict(p < self.alpha, self.alpha, **test)
+
+    def _effects(self, seen: np.ndarray) -> list[tuple[Effect, float]]:
+        if not self._has_outcomes(seen):
+            return []
+        (x0, x1), (n0, n1) = seen[:, 0].tolist(), seen.sum(axis=1).tolist()
+        return [self._as_counted(self._final.effect(x0, n0, x1, n1))]
+
+    def _as_counted(self, effect: Effect) -> tuple[Effect, float]:
+        """From the good outcome back to the one that is counted, with its null value."""
+        if not self.lower_is_better:
+            return effect, self.goal or 0.0 - self.margin
+        estimate, high, low = (float(self.goal is not None) - value for value in effect[1:4])
+        return effect._replace(estimate=estimate, low=low, high=high), self.goal or self.margin
+
+    def calibrate(
+        self,
+        control_rate: ArrayLike | None = None,
+        accrual_rate: ArrayLike | None = None,
+        *,
+        alpha: float = 0.025,
+        confidence: float | None = None,
+        n_trials: int = 10_000,
+        seed: int = 0,
+        executor: Workers = None,
+        **scenario: Any,
+    ) -> Calibration[Self]:
+        """The largest final `alpha`, up to twice the target, that holds the target in every null.
+
+        The treated rate is on the null boundary for each `control_rate`, or at the goal. With a
+        `confidence` such as 0.95, the error's one-sided upper limit is held, not only its estimate.
+        """
+        nulls = self._scenarios(control_rate, self.goal or 0.5, accrual_rate, **scenario)
+        run = n_trials, seed, executor
+        return self._tune(list(map(self._at_null, nulls)), check.alpha(alpha), run, confidence)
+
+    def _tune(self, nulls: list[Scenario], *search: Any) -> Calibration[Self]:
+        alpha, run, confidence = search
+        candidates = alpha_candidates(alpha, 0.04, 2)
+        return self._calibrate(self._at_level, "alpha", candidates, alpha, nulls, run, confidence)
+
+    def _at_level(self, level: float) -> Self:
+        return replace(self, alpha=level)
+
+    def _at_null(self, scenario: Scenario) -> Scenario:
+        rate = self.goal
+        if rate is None:
+            worse = self.margin if self.lower_is_better else -self.margin
+            rate = round(scenario["control_rate"] + worse, 14)
+        name = "control_rate, moved by the margin,"
+        return scenario | {"treatment_rate": self._check_rate(name, rate)}
+
+    def _check_rate(self, name: str, value: Any) -> float:
+        return check.probability(name, value)
+
+    def _crossed(
+        self,
+        control_rate: Any,
+        treatment_rate: Any,
+        accrual_rate: Any,
+        dropout: Any,
+        accrual_steps: Any,
+        is_timed: bool,
+    ) -> list[Scenario]:
+        if self.goal is not None:
+            check.unused("control_rate", control_rate, "in a single-arm design")
+        crossed = check.scenarios(
+            control_rate=(
+                control_rate,
+                check.optional(self._check_rate) if self.goal else self._check_rate,
+            ),
+            treatment_rate=(treatment_rate, self._check_rate),
+            accrual_rate=(
+                accrual_rate,
+                check.positive if is_timed else check.optional(check.positive),
+            ),
+            dropout=(dropout, check.probability),
+        )
+        steps = patients.checked_steps("accrual_steps", accrual_steps)
+        return [scenario | {"accrual_steps": steps} for scenario in crossed]
