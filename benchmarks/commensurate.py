@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.timing import Row, error, peak_memory, seconds, timed
+from benchmarks.timing import SEEDS, Row, error, peak_memory, seconds, timed
 from helpers.commensurate import Arm, CommensurateDesign
 from helpers.commensurate._posterior import posteriors
 
@@ -23,7 +23,9 @@ def per_trial(design: CommensurateDesign, n_trials: int) -> float:
     with ThreadPoolExecutor(1) as pool:
         return (
             seconds(
-                lambda: design.operating_characteristics(20, 25, n_trials=n_trials, executor=pool)
+                lambda: design.operating_characteristics(
+                    20, 25, n_trials=n_trials, seed=next(SEEDS), executor=pool
+                )
             )
             / n_trials
         )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from benchmarks.timing import Row, duration, peak_memory, seconds, timed
+from benchmarks.timing import SEEDS, Row, duration, peak_memory, seconds, timed
 from helpers.goldilocks import BinaryDesign, DiagnosticDesign, SurvivalDesign
 
 HAZARD = -np.log(0.3) / 12
@@ -41,7 +41,9 @@ def binary(n_trials: int, scale: int = 1) -> None:
         futility_threshold=0.1,
         outcome_delay=2,
     )
-    design.operating_characteristics(0.4, 0.4 + 0.15 / scale**0.5, 10 * scale, n_trials=n_trials)
+    design.operating_characteristics(
+        0.4, 0.4 + 0.15 / scale**0.5, 10 * scale, n_trials=n_trials, seed=next(SEEDS)
+    )
 
 
 def diagnostic(n_trials: int, scale: int = 1) -> None:
@@ -122,7 +124,7 @@ def measure() -> list[Row]:
         timed(
             "Survival, one trial on one core, at most 1,000 imputations (the default)",
             one_core,
-            0.010,
+            0.0025,
         ),
         timed(
             "The same, at most 500 imputations",

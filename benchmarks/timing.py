@@ -1,5 +1,6 @@
 """What every benchmark reports, and how it is timed."""
 
+import itertools
 import multiprocessing
 import statistics
 import time
@@ -7,6 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
+
+SEEDS = itertools.count()  # a repeat on the same seed would find its patients remembered
 
 
 class Row(NamedTuple):

@@ -16,6 +16,7 @@ Task = Callable[[np.random.Generator, int], np.ndarray]  # sums over that many t
 Workers = Executor | str | None
 
 MAX_TRIALS = 100_000_000
+ENDINGS = ("p_success", "p_stop_efficacy", "p_stop_futility", "p_reach_max")
 _PATIENCE = 10  # seconds that a cluster may be without workers
 _IN_FLIGHT = 512  # blocks; enough to feed a cluster, and it keeps memory flat
 
@@ -132,8 +133,9 @@ def simulate(
             bar.update(size)
 
         try:
-            for index, task in enumerate(tasks):
-                for block, start in enumerate(range(0, n_trials, block_size)):
+            # Block by block, so that scenarios can share the draws that they have in common.
+            for block, start in enumerate(range(0, n_trials, block_size)):
+                for index, task in enumerate(tasks):
                     size = min(block_size, n_trials - start)
                     waiting.append((index, size, pool.submit(_run_block, task, seed, block, size)))
                     while waiting and (len(waiting) > _IN_FLIGHT or waiting[0][2].done()):
@@ -150,6 +152,12 @@ def share(name: str, count: float, n_trials: int) -> dict[str, float]:
     """A simulated probability and its standard error, as two columns."""
     p = float(count / n_trials)
     return {name: p, f"{name}_se": float(np.sqrt(p * (1 - p) / n_trials))}
+
+
+def endings(counts: Any, n_trials: int) -> dict[str, float]:
+    """The columns of `ENDINGS`, from a count for each."""
+    shares = (share(name, count, n_trials) for name, count in zip(ENDINGS, counts, strict=True))
+    return {column: value for pair in shares for column, value in pair.items()}
 
 
 def mean(name: str, total: float, squares: float, n_trials: int) -> dict[str, float]:

@@ -144,6 +144,30 @@ OTHER_TRIALS = {
         ),
         {"decision": "futility"},
     ),
+    "Goldilocks, event-free at a year, two arms, months": (
+        "goldilocks/horizon",
+        dict(
+            max_n=300,
+            looks=[200],
+            success_threshold=0.9,
+            futility_threshold=0.1,
+            time_unit="months",
+            horizon=12,
+            cuts=[3],
+            goal=None,
+            test="risk-difference",
+            margin=0.1,
+            control_rate=0.3,
+            treatment_rate=0.4,
+            hazard_steps=None,
+            accrual_rate=5,
+            accrual_steps=None,
+            n_trials=300,
+            n_null_trials=1000,
+            data_file="example:survival",
+        ),
+        {"decision": "efficacy"},
+    ),
     "Goldilocks, a rare disease, no early success": (
         "goldilocks/diagnostic",
         dict(
@@ -253,7 +277,9 @@ def test_stored_notebook_is_executed_and_clean(name):
                 texts = [text for kind, text in out.get("data", {}).items() if "text/" in kind]
                 assert not re.search(r"\d\.\d{10}", str([*texts, out.get("text")]))
             figures = [out for out in cell["outputs"] if "image/png" in out.get("data", {})]
-            assert len(figures) == ("image" in cell["metadata"].get("mystnb", {}))
+            alts = {out["metadata"]["image/png"]["alt"] for out in figures}
+            own = cell["metadata"].get("mystnb", {}).get("image")
+            assert alts == ({own["alt"]} if own else set())
 
 
 @pytest.mark.parametrize("name", notebooks())
@@ -307,3 +333,15 @@ def test_a_chapter_imports_nothing_heavy_and_no_other_chapter(package):
     assert loaded & (chapters | {"pymc", "matplotlib", "dask", "distributed"}) == {
         f"helpers.{package}"
     }
+
+
+@pytest.mark.parametrize("name", [name for name in notebooks() if name.endswith("/lesson")])
+def test_a_lesson_has_its_figures_its_slider_and_folded_solutions(name):
+    cells = stored(name)["cells"]
+    shown = [
+        kind for cell in cells for out in cell.get("outputs", []) for kind in out.get("data", {})
+    ]
+    assert shown.count("image/png") >= 4
+    assert shown.count("application/vnd.vegalite.v5+json") == 1
+    assert sum("hide-cell" in cell["metadata"].get("tags", []) for cell in cells) >= 3
+    assert list(records(stored(name), "warning")) == []

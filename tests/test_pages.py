@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from helpers.cli._build import build
 from helpers.cli._notebooks import ROOT
@@ -76,6 +76,53 @@ def problems(tab, path):
 def test_page_is_sound(site, tab, page):
     found = problems(tab, site / f"{page}.html")
     assert not found, "\n".join(found)
+
+
+CUT_OFF = """all => all
+    .filter(e => e.scrollWidth > e.clientWidth + 1 && e.clientWidth
+        && getComputedStyle(e).overflowX != 'visible')
+    .map(e => `${e.scrollWidth} > ${e.clientWidth}: ${e.textContent.trim().slice(0, 70)}`)"""
+
+
+def cut_off(tab, path):
+    """At a laptop's width, with everything unfolded. Being able to scroll does not count."""
+    tab.set_viewport_size({"width": 1280, "height": 800})
+    tab.goto(path.as_uri())
+    tab.evaluate("async () => { await window.MathJax?.startup?.promise }")
+    tab.eval_on_selector_all("details", "all => all.forEach(e => e.open = true)")
+    return tab.eval_on_selector_all("article :is(div, pre, table)", CUT_OFF)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_nothing_is_cut_off_on_a_laptop(site, tab, page):
+    found = cut_off(tab, site / f"{page}.html")
+    assert not found, "\n".join(found)
+    assert tab.locator(".search-button-field:visible").count() == 1
+    assert tab.evaluate("'vegaEmbed' in window") == page.endswith("/lesson")
+
+
+def test_a_line_that_only_scrolls_is_caught(tab, tmp_path):
+    (tmp_path / "wide.html").write_text(f'<article><pre style="overflow: auto">{"x" * 400}</pre>')
+    assert len(cut_off(tab, tmp_path / "wide.html")) == 1
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+@pytest.mark.parametrize("page", [page for page in PAGES if page.endswith("/lesson")])
+def test_the_keyboard_moves_the_slider_and_the_figure_follows(site, tab, page, theme):
+    tab.emulate_media(color_scheme=theme)
+    tab.goto((site / f"{page}.html").as_uri())
+    holder = tab.locator(".trialbook-slider")
+    control, marks = holder.locator("input[type=range]"), holder.locator("svg g.role-mark path")
+    control.focus()
+    shapes, reading = marks.evaluate_all("all => all.map(e => e.outerHTML)"), holder.locator("p")
+    before = reading.text_content()
+    for _ in range(3):
+        tab.keyboard.press("ArrowRight")
+    expect(reading).not_to_have_text(before)
+    assert shapes and marks.evaluate_all("all => all.map(e => e.outerHTML)") != shapes
+    assert tab.url.endswith(f"{page}.html")
+    ink = holder.locator("svg text").first.evaluate("e => getComputedStyle(e).fill")
+    assert (min(map(int, re.findall(r"\d+", ink)[:3])) > 160) == (theme == "dark")
 
 
 def test_each_kind_of_fault_is_caught(tab, tmp_path):

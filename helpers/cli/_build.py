@@ -84,7 +84,8 @@ def build(folder: Path, run_notebooks: bool) -> Path:
         print("Rendering the pages", file=sys.stderr, flush=True)
         import vl_convert  # its bundle of Vega needs no network
 
-        (source / "book/_static/vega.js").write_text(vl_convert.javascript_bundle(), "utf-8")
+        bundle = vl_convert.javascript_bundle()  # type: ignore[call-arg]
+        (source / "book/_static/vega.js").write_text(bundle, encoding="utf-8")
         jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
         options = ["--warningiserror", "--keep-going", "--nitpick", "--quiet"]
         done = subprocess.run(

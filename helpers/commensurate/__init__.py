@@ -3,8 +3,8 @@
 After Wu, Xu and Carlin (2019).
 """
 
+from helpers.commensurate._arm import Arm
 from helpers.commensurate._design import CommensurateDesign
-from helpers.commensurate._model import Arm
 from helpers.commensurate._timing import compare_looks
 
 __all__ = ["Arm", "CommensurateDesign", "compare_looks"]

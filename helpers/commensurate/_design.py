@@ -15,12 +15,14 @@ from helpers import simulation
 from helpers._evidence import Normal, solve
 from helpers._result import Analysis, disagreement, sentences, shown
 from helpers.calibration import Calibration, allowed_error, hold_type_i_error
-from helpers.commensurate._model import Arm, CommensurateModel, as_arm, outcome, scale
+from helpers.commensurate._arm import Arm, as_arm, outcome, scale
+from helpers.commensurate._model import CommensurateModel
 from helpers.commensurate._posterior import MEANS, P_BETTER, P_MINIMUM
 from helpers.simulation import Workers
 
 MAX_N = 20_000
 _EARLY_WINS = np.r_[99999:99900:-1, 99900:90000:-10, 90000:49999:-100] / 1e5  # strict to lenient
+_MEANS = ("ehss_control", "ehss_treatment", "bias")
 Scenario = dict[str, float]
 
 
@@ -296,17 +298,8 @@ class CommensurateDesign(CommensurateModel):
         early, futile, late = self._endings(interim, final)
         ehss = self._ehss(data[0], interim)
         error = self._sign * (np.diff(final[:, MEANS])[:, 0] - effects)
-        values = np.column_stack(
-            [
-                early | late,
-                early,
-                futile,
-                goes_on,
-                ehss.sum(axis=1) > 2 * self.interim_n,
-                ehss,
-                error,
-            ]
-        )
+        too_large = ehss.sum(axis=1) > 2 * self.interim_n
+        values = np.column_stack([early | late, early, futile, goes_on, too_large, ehss, error])
         return np.array([values.sum(axis=0), (values**2).sum(axis=0)])
 
     def operating_characteristics(
@@ -329,23 +322,21 @@ class CommensurateDesign(CommensurateModel):
         """
         scenarios = self._scenarios(effect, sd, control_mean, control_spread, treatment_spread)
         tasks = [functools.partial(self._tally, truth) for truth in scenarios]
+        tallies = simulation.simulate(tasks, n_trials, seed, self._block_size, executor)
         rows = []
-        for truth, (sums, squares) in zip(
-            scenarios,
-            simulation.simulate(tasks, n_trials, seed, self._block_size, executor),
-            strict=True,
-        ):
-            row = dict(truth)
-            for index, name in enumerate(
-                ("p_success", "p_stop_efficacy", "p_stop_futility", "p_reach_max")
-            ):
-                row |= simulation.share(name, sums[index], n_trials)
-            row |= simulation.size_summary(
-                np.array([self.interim_n, self.max_n]), np.array([n_trials - sums[3], sums[3]])
+        for truth, tally in zip(scenarios, tallies, strict=True):
+            sums = dict(
+                zip((*simulation.ENDINGS, "p_ehss_too_large", *_MEANS), tally.T, strict=True)
             )
-            row |= simulation.share("p_ehss_too_large", sums[4], n_trials)
-            for index, name in enumerate(("ehss_control", "ehss_treatment", "bias"), 5):
-                row |= simulation.mean(name, sums[index], squares[index], n_trials)
+            row = truth | simulation.endings(
+                [sums[name][0] for name in simulation.ENDINGS], n_trials
+            )
+            at_max = sums["p_reach_max"][0]
+            sizes, counts = np.array([(self.interim_n, n_trials - at_max), (self.max_n, at_max)]).T
+            row |= simulation.size_summary(sizes, counts)
+            row |= simulation.share("p_ehss_too_large", sums["p_ehss_too_large"][0], n_trials)
+            for name in _MEANS:
+                row |= simulation.mean(name, sums[name][0], sums[name][1], n_trials)
             rows.append(row)
         return pd.DataFrame(rows)
 

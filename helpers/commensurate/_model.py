@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -11,56 +11,8 @@ from scipy import special
 from helpers import checks as check
 from helpers._evidence import credible, solve
 from helpers._result import Effect
+from helpers.commensurate._arm import Arm, outcome, scale, with_spread
 from helpers.commensurate._posterior import P_MINIMUM, VARIANCES, Model, posteriors, tau_grid
-
-LARGEST = 1e12  # of a mean or an SD; its square must stay far from overflow
-
-
-def outcome(name: str, value: Any) -> float:
-    return check.number(name, value, -LARGEST, LARGEST)
-
-
-def scale(name: str, value: Any) -> float:
-    return check.number(name, value, 1 / LARGEST, LARGEST)
-
-
-@dataclass(frozen=True)
-class Arm:
-    """One arm's number of outcomes, their mean, and their sample standard deviation.
-
-    >>> Arm.from_outcomes([1, 3, 5])
-    Arm(n=3, mean=3.0, sd=2.0)
-    """
-
-    n: int
-    mean: float
-    sd: float
-
-    def __post_init__(self) -> None:
-        check.store(
-            self,
-            n=check.integer("an arm's n", self.n, 0, 10_000_000),
-            mean=outcome("an arm's mean", self.mean),
-            sd=check.number("an arm's sd", self.sd, 0, LARGEST, closed=True),
-        )
-
-    @classmethod
-    def from_outcomes(cls, outcomes: Any) -> "Arm":
-        """From one value for each patient."""
-        values = np.array(check.list_of("outcomes", outcomes, outcome))
-        n = values.size
-        return cls(n, values.mean() if n else 0.0, values.std(ddof=1) if n > 1 else 0.0)
-
-
-def as_arm(name: str, value: Any) -> Arm:
-    if isinstance(value, Arm):
-        return value
-    if not check.is_list(value) or len(value) != 3:
-        check.refuse(name, value, "an Arm, or [n, mean, sd]")
-    try:
-        return Arm(*value)
-    except check.InputError as error:
-        raise check.InputError(f"in {name}, {error}") from None
 
 
 def _conflict(first: Sequence[Arm], second: Sequence[Arm]) -> tuple[float, float] | None:
@@ -81,6 +33,18 @@ def _gamma(name: str, value: Any) -> tuple[float, float]:
         check.number(f"the shape of {name}", value[0], 1e-6, 1000, closed=True),
         check.number(f"the rate of {name}", value[1], 1e-15, 1e24, closed=True),
     )
+
+
+@dataclass(frozen=True)
+class _Settings:
+    values: tuple
+    model: Model = field(compare=False)
+
+
+@functools.lru_cache(maxsize=2500)
+def _remembered(settings: _Settings, trials: bytes) -> np.ndarray:
+    """Designs that differ in their look or thresholds judge the same simulated patients."""
+    return posteriors(settings.model, np.frombuffer(trials).reshape(-1, 2, 3).copy())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,12 +79,7 @@ class CommensurateModel:
         )
         for index, name in enumerate(("historical_control", "historical_treatment")):
             if getattr(self, name) is not None or index < self._n_borrowing:
-                arm = as_arm(name, getattr(self, name))
-                if arm.n < 2 or not arm.sd:
-                    check.refuse(
-                        name, [arm.n, arm.mean, arm.sd], "at least two outcomes, with an sd above 0"
-                    )
-                check.store(self, **{name: arm})
+                check.store(self, **{name: with_spread(name, getattr(self, name))})
         self._warn_of_scale(*self._borrowed)
         self._warn_of_spread()
 
@@ -227,7 +186,10 @@ class CommensurateModel:
     def _posteriors(self, trials: np.ndarray) -> np.ndarray:
         if not trials[..., 0].any():  # with no patients, all trials are alike
             return posteriors(self._model, trials[:1]).repeat(len(trials), axis=0)
-        return posteriors(self._model, trials)
+        if len(trials) < 100:
+            return posteriors(self._model, trials)
+        settings = tuple(getattr(self, one.name) for one in fields(CommensurateModel))
+        return _remembered(_Settings(settings, self._model), trials.tobytes()).copy()
 
     def _ehss(self, trials: np.ndarray, found: np.ndarray) -> np.ndarray:
         """Step 4 of the paper's algorithm, for each trial and arm."""
@@ -240,12 +202,13 @@ class CommensurateModel:
 
         Each arm needs at least two outcomes that differ.
         """
-        from helpers.commensurate._pymc import fit  # PyMC takes seconds to load
+        from helpers.commensurate._pymc import Priors, fit  # PyMC takes seconds to load
 
-        arms = as_arm("control", control), as_arm("treatment", treatment)
-        for name, arm in zip(("control", "treatment"), arms, strict=True):
-            if arm.n < 2 or not arm.sd:
-                check.refuse(
-                    name, [arm.n, arm.mean, arm.sd], "at least two outcomes, with an sd above 0"
-                )
-        return fit(self, arms, check.seed(seed), check.integer("draws", draws, 100, 1_000_000))
+        return fit(
+            (with_spread("control", control), with_spread("treatment", treatment)),
+            self._borrowed,
+            self.shared_variance,
+            Priors(self.tau_prior, self.precision_prior, self.mean_prior),
+            check.seed(seed),
+            check.integer("draws", draws, 100, 1_000_000),
+        )

@@ -1,12 +1,18 @@
 """The commensurate model in PyMC."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from helpers.commensurate._model import Arm, CommensurateModel
+from helpers.commensurate._arm import Arm
 from helpers.mcmc import pm, sample
+
+
+class Priors(NamedTuple):
+    tau: Sequence[float]
+    precision: Sequence[float]
+    mean: Sequence[float]
 
 
 def _precision(name: str, prior: Sequence[float], arms: Sequence[Arm]) -> Any:
@@ -17,25 +23,32 @@ def _precision(name: str, prior: Sequence[float], arms: Sequence[Arm]) -> Any:
     return precision
 
 
-def fit(design: CommensurateModel, arms: Sequence[Arm], seed: int, draws: int) -> Any:
+def fit(
+    arms: Sequence[Arm],
+    borrowed: Sequence[Arm],
+    shared_variance: bool,
+    priors: Priors,
+    seed: int,
+    draws: int,
+) -> Any:
     """Written directly, θ and τ form a funnel that NUTS cannot follow. So θ is integrated out of
     the likelihood, and drawn from its normal distribution given everything else."""
-    history = [arm for arm in design._borrowed if arm.n]
+    history = [arm for arm in borrowed if arm.n]
     with pm.Model(coords={"arm": ["control", "treatment"]}) as model:
-        if design.shared_variance or not history:
-            omega = omega_0 = _precision("omega", design.precision_prior, [*arms, *history])
+        if shared_variance or not history:
+            omega = omega_0 = _precision("omega", priors.precision, [*arms, *history])
         else:
-            omega = _precision("omega", design.precision_prior, arms)
-            omega_0 = _precision("omega_0", design.precision_prior, history)
+            omega = _precision("omega", priors.precision, arms)
+            omega_0 = _precision("omega_0", priors.precision, history)
 
         thetas = []
-        for name, new, old in zip(model.coords["arm"], arms, design._borrowed, strict=True):
-            centre, spread = design.mean_prior[0], design.mean_prior[1] ** 2
+        for name, new, old in zip(model.coords["arm"], arms, borrowed, strict=True):
+            centre, spread = priors.mean[0], priors.mean[1] ** 2
             if old.n:
-                centre = pm.Normal(f"theta_0_{name}", *design.mean_prior, initval=old.mean)
+                centre = pm.Normal(f"theta_0_{name}", *priors.mean, initval=old.mean)
                 pm.Normal(f"old_{name}", centre, tau=old.n * omega_0, observed=old.mean)
-                start = (design.tau_prior[0] + 0.5) / (design.tau_prior[1] + old.sd**2 / old.n)
-                spread = 1 / pm.Gamma(f"tau_{name}", *design.tau_prior, initval=start)
+                start = (priors.tau[0] + 0.5) / (priors.tau[1] + old.sd**2 / old.n)
+                spread = 1 / pm.Gamma(f"tau_{name}", *priors.tau, initval=start)
             noise = 1 / (new.n * omega)
             pm.Normal(f"new_{name}", centre, pm.math.sqrt(spread + noise), observed=new.mean)
             trust = spread / (spread + noise)

@@ -11,8 +11,8 @@ import pandas as pd
 from helpers import checks as check
 from helpers import simulation
 from helpers.calibration import Calibration
+from helpers.commensurate._arm import outcome, scale
 from helpers.commensurate._design import CommensurateDesign, Scenario
-from helpers.commensurate._model import outcome, scale
 from helpers.simulation import Workers
 
 # What is recorded of each trial at each look. The last three are under the design prior.
@@ -25,6 +25,7 @@ _EVENTS = (
     "p_stop_futility",
     "p_late_win",
 )
+_FUTILE_NULL, _EARLY_TARGET, _EARLY, _FUTILE, _LATE = (1, 3, 4, 5, 6)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Timing:
 
     def _size(self, means: np.ndarray) -> np.ndarray:
         return self._max_n - (self._max_n - self.table["interim_n"].to_numpy()) * (
-            means[4] + means[5]
+            means[_EARLY] + means[_FUTILE]
         )
 
     def _rank(self, name: str, value_of: Callable[[np.ndarray], np.ndarray]) -> pd.DataFrame:
@@ -73,7 +74,11 @@ class Timing:
         The stops are those under the null and the target (5), or under the design prior (7).
         """
         weight = check.probability("weight", weight)
-        futility, win = (5, 4) if check.flag("fully_bayesian", fully_bayesian) else (1, 3)
+        futility, win = (
+            (_FUTILE, _EARLY)
+            if check.flag("fully_bayesian", fully_bayesian)
+            else (_FUTILE_NULL, _EARLY_TARGET)
+        )
         if not self._size(self._means[0]).all():
             check.refuse(
                 "interim_n",
@@ -99,8 +104,8 @@ class Timing:
         check.at_least_zero("cost", cost)
 
         def value_of(p: np.ndarray) -> np.ndarray:
-            gain = early_win * p[4] + early_loss * p[5] + late_win * p[6]
-            return gain + late_loss * (1 - p[4:].sum(axis=0)) - cost * self._size(p)
+            gain = early_win * p[_EARLY] + early_loss * p[_FUTILE] + late_win * p[_LATE]
+            return gain + late_loss * (1 - p[_EARLY:].sum(axis=0)) - cost * self._size(p)
 
         return self._rank("net_gain", value_of)
 

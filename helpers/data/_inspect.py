@@ -1,5 +1,6 @@
 """What a file holds and how to read it, without any patient's row."""
 
+import collections
 import contextlib
 import itertools
 from collections.abc import Iterator
@@ -24,6 +25,12 @@ _OPEN = "CHOOSE"
 _ROLES = list(dict.fromkeys(r for kind in KINDS.values() for one in kind.layouts for r in one))
 
 
+def _known_names(cells: list[Any]) -> int:
+    """Leaving out words such as "treatment" and "response", which a patient's row can hold too."""
+    names = [cell for cell in cells if plain(cell) not in {"treatment", *YES, *NO}]
+    return len(places(names, [*_ROLES, "patient"], Options()))
+
+
 def _sheets(found: list[Grid]) -> list[Sheet]:
     """Under the first row of words that is as wide as most, or has the most names that we know."""
     best, problems = [], []
@@ -35,7 +42,7 @@ def _sheets(found: list[Grid]) -> list[Sheet]:
             continue
         widths = [sum(bool(plain(cell)) for cell in cells) for _, cells in first]
         scores = [
-            (width >= 0.6 * max(widths), len(places(cells, _ROLES, Options())) > 1, -k)
+            (width >= 0.6 * max(widths), _known_names(cells) > 1, -k)
             for k, ((_, cells), width) in enumerate(zip(first, widths, strict=True))
         ]
         if any(widths):
@@ -62,9 +69,7 @@ def _check_header(sheet: Sheet) -> None:
     names = [plain(column.name) for column in sheet.columns]
     numbers = sum(not any(map(str.isalpha, name)) for name in names)
     repeated = sum(name in one.keys for name, one in zip(names, sheet.columns, strict=True))
-    if numbers + repeated > len(names) / 2 and not places(names, _ROLES, Options()).keys() > {
-        "arm"
-    }:
+    if numbers + repeated >= len(names) / 2 and not _known_names(names) and len(names) > 1:
         raise InputError(f"{sheet.grid.name} seems to have no header; add a row of column names")
 
 
@@ -111,10 +116,16 @@ def _columns(sheet: Sheet, roles: dict[str, list[Column]], always: list[Column])
         role = next((role for role, found in roles.items() if column in found), "")
         levels = column.levels()
         count = len(levels) - ("" in levels)
-        is_shared = 2 * count <= patients or (column in always and count < len(sheet))
-        text = f"{count:,} different values"
-        if 0 < count <= MAX_LEVELS and is_shared and role not in ("patient", "start", "end"):
-            text = listed(filter(None, levels))
+        text, given = f"{count:,} different values", ~column.has([None])
+        is_few = 2 * count <= min(patients, given.sum()) or (
+            column in always and count < len(sheet)
+        )
+        if 0 < count <= MAX_LEVELS and is_few and role not in ("patient", "start", "end"):
+            if not role and column not in always:  # a rare value could name a patient
+                shares = collections.Counter(column.keys)
+                given &= [shares[key] >= max(2, len(sheet) / 10) for key in column.keys]
+            if shown := column.levels(given):
+                text = listed(shown) + f" and {count - len(shown)} rarer" * (len(shown) < count)
         if "" in levels:
             text += f"; {column.has([None]).sum():,} empty"
         yield f"  {column.name:{width}}  {role:9}  {text}"
@@ -200,7 +211,7 @@ def inspect(path: str, kind: str | None, sheet: str | None, encoding: str | None
     roles, absent = _roles(table, kind)
     used = [column for candidates in roles.values() for column in candidates]
     splits = rows.separating(table, roles.get("patient", [None])[0], used)
-    always = [*splits, *roles.get("arm", []), *roles.get("event", [])]
+    always = [*splits, *rows.excluding_flags(table), *roles.get("arm", []), *roles.get("event", [])]
     lines = [
         f"{table.grid.name}: {len(table):,} rows, {len(table.columns)} columns{table.grid.advice}"
     ]

@@ -1,5 +1,6 @@
 """Tables with a row for each patient, reduced to what each design's `analyse` takes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,39 @@ import pandas as pd
 
 from helpers.checks import InputError
 from helpers.data import _values as values
-from helpers.data._rows import note_planned_or_actual, one_row_each
+from helpers.data._rows import note_planned_or_actual, one_row_each, says_who_is_complete
 from helpers.data._table import Table
-from helpers.data._words import NO, STATUS, YES, heading, is_missing
+from helpers.data._words import STATUS, YES, is_missing
 
 Reduced = tuple[dict[str, Any], pd.DataFrame]  # arguments by arm, and the summary for the report
+
+
+def _carry_arm(table: Table) -> None:
+    """REDCap stores the arm only at the visit where it was assigned, which `where` may leave out."""
+    if not {"arm", "patient"} <= table.roles.keys() or table.sheet is table.whole:
+        return
+    arm, empty = table["arm"], table["arm"].has([None])
+    patients, arms = (table.whole.named(table[role].name)[0] for role in ("patient", "arm"))
+    known: dict[str, dict[str, Any]] = {}
+    for row in np.flatnonzero(~arms.has([None])) if empty.any() else ():
+        known.setdefault(patients.keys[row], {})[arms.keys[row]] = arms.cells[row]
+    filled = [
+        row for row in np.flatnonzero(empty) if len(known.get(table["patient"].keys[row], ())) == 1
+    ]
+    if filled:
+        cells = list(arm.cells)
+        for row in filled:
+            (cells[row],) = known[table["patient"].keys[row]].values()
+        table.roles["arm"] = replace(arm, cells=cells)
+        table.notes.append(
+            f"For {len(filled):,} patient(s), the arm comes from another of their rows."
+        )
 
 
 def by_arm(table: Table, two_arms: bool = True) -> dict[str, np.ndarray]:
     """Which rows belong to each arm. The labels come from the options, never from the row order."""
     labels = [table.options.control, table.options.treatment]
+    _carry_arm(table)
     one_row_each(table, labels if two_arms else None)
     if not two_arms:
         return {"treatment": np.ones(len(table), dtype=bool)}
@@ -30,9 +54,7 @@ def by_arm(table: Table, two_arms: bool = True) -> dict[str, np.ndarray]:
 
 
 def _is_flag(table: Table) -> bool:
-    """Whether the status is a column such as `complete`, of yes and no."""
-    is_named = "status" in table and STATUS.get(heading(table["status"].name)) == "complete"
-    return is_named and set(table["status"].words) <= YES | NO
+    return "status" in table and says_who_is_complete(table["status"])
 
 
 def stated_status(table: Table) -> np.ndarray:
@@ -59,6 +81,7 @@ def _outcomes(table: Table, role: str, parse: Any) -> tuple[np.ndarray, np.ndarr
         [STATUS.get(word, "").replace("complete", "") for word in table[role].words],
         dtype=object,
     )
+    in_cell[table[role].has(table.options.events)] = ""
     table.refuse_first(
         (in_cell != "") & (status != "") & (status != in_cell),
         role,

@@ -9,16 +9,20 @@ from helpers import checks as check
 from helpers.checks import InputError
 from helpers.data._sheet import Column, Sheet
 from helpers.data._table import Table
-from helpers.data._words import MAX_LEVELS, YES, as_yaml, is_missing, listed
+from helpers.data._words import MAX_LEVELS, NO, YES, as_yaml, heading, is_missing, listed
 
 # Patterns for headings, from which case, spaces and underscores have been taken out.
 OCCASIONS = (
     "redcapeventname|redcaprepeat(instrument|instance)|eventname|a?visit(n|num)?|timepoint|atptn?"
     "|etype|enum|dtype"
 )
-FLAGS = r"(m?itt|fas|saf|pprot|pp|eff|eval|rand|enrl|compl?\d*|\w*pop)\d*[rp]?f[ln]|anl\d\df[ln]"
+FLAGS = (
+    r"(m?itt|fas|saf|safety|pprot|pps?|eff|eval|rand|enrl|compl?\d*|\w*pop)\d*[rp]?f[ln]|anl\d\df[ln]"
+    r"|m?itt|fas|saf|safety|pprot|pps?"
+)
+_COMPLETE = r"\w*completed?|done|observed|evaluable"
 _MEANINGFUL = (
-    r"\w*completed?|done|observed|evaluable|eligible|valid|pending|ongoing|lost|ltfu|withdrawn"
+    rf"{_COMPLETE}|eligible|valid|pending|ongoing|lost|ltfu|withdrawn"
     r"|dropout|(ex|in)cluded?|cnsr|censor(ed)?|missing|imputed|tstart|avalu|units?|count|freq(uency)?"
     f"|{OCCASIONS}"
 )
@@ -118,7 +122,12 @@ def one_row_each(table: Table, arms: list[Any] | None) -> None:
 
 
 def excluding_flags(sheet: Sheet) -> list[Column]:
-    return [flag for flag in sheet.matching(FLAGS) if not set(flag.words) <= YES]
+    flags = [flag for flag in sheet.matching(FLAGS) if (flag.has([*YES, *NO, None])).all()]
+    return [flag for flag in flags if not set(flag.words) <= YES]
+
+
+def says_who_is_complete(column: Column) -> bool:
+    return bool(re.fullmatch(_COMPLETE, heading(column.name))) and set(column.words) <= YES | NO
 
 
 def meaningful(sheet: Sheet) -> list[Column]:
@@ -135,12 +144,12 @@ def _caution_on_unused(table: Table) -> None:
             f"all {len(sheet):,} rows were analysed, though {counts} of them; to apply a flag, write "
             f"where: {as_yaml({flags[0].name: yes})}, or to keep those rows list all its values there"
         )
-    if names := [column.name for column in meaningful(sheet) if column not in used]:
-        check.caution(
-            f"the unused column(s) {', '.join(map(repr, names))} may change what a row's outcome means; "
-            f"if one says who is complete, write columns: {as_yaml({'status': names[0]})}; otherwise "
-            "list the values to keep in where"
-        )
+    if unused := [column for column in meaningful(sheet) if column not in used]:
+        advice = "list the values to keep in where"
+        for column in filter(says_who_is_complete, unused[:1]):
+            advice = f"write columns: {as_yaml({'status': column.name})}, or {advice}"
+        names = ", ".join(repr(column.name) for column in unused)
+        check.caution(f"the unused column(s) {names} may change what an outcome means; {advice}")
 
 
 def note_planned_or_actual(table: Table) -> None:

@@ -32,10 +32,19 @@ class Column:
         return np.array([labels.get(key, key) for key in self.keys], object)
 
     def has(self, values: Iterable[Any]) -> np.ndarray:
-        """Which rows hold one of the user's `values`, as a code or as its label."""
-        wanted = set().union(*map(spellings, values))
+        """Which rows hold one of the user's `values`: as a label, or if it is none, as a code."""
+        labels = set(map(plain, self.labels.values()))
+        by_label, by_code = set(), set()
+        for value in values:
+            wanted = spellings(value)
+            if value in (None, ""):  # a code labelled "None" is an answer
+                by_label |= (wanted & labels) - {"none"}
+                by_code |= wanted
+            else:
+                by_label |= wanted & labels
+                by_code |= set() if wanted & labels else wanted
         pairs = zip(self.keys, self.words, strict=True)
-        return np.array([key in wanted or word in wanted for key, word in pairs], dtype=bool)
+        return np.array([key in by_code or word in by_label for key, word in pairs], dtype=bool)
 
     def shown(self, row: Any) -> str:
         key, cell = self.keys[row], self.cells[row]
@@ -88,18 +97,18 @@ class Sheet:
 
 def collect(grid: Grid, header: list[Any]) -> Sheet:
     """The rest of `grid`, below its `header`."""
+    has_no_blank_lines = len(header) == 1 and grid.form not in (*",;\t| ", "xlsx")
     numbers: list[int] = []
     rows: list[list[Any]] = []
     for number, cells in grid.rows:
-        # In a table of one column, an empty cell is a missing outcome and no blank line.
-        if any(map(plain, cells)) or len(cells) == len(header) == 1:
+        if any(map(plain, cells)) or has_no_blank_lines:
             if len(rows) == MAX_ROWS:
                 raise InputError(f"{grid.name} has more than the {MAX_ROWS:,} rows allowed")
             numbers.append(number)
             rows.append(cells)
     if not rows:
         raise InputError(f"{grid.name} has a header but no rows")
-    if _has_row_names(header, rows):
+    if grid.form != "," and _has_row_names(header, rows):  # there, decimal commas look the same
         header = ["", *header]
     width = max(k for k, cell in enumerate(header) if plain(cell)) + 1
     if len(header) == width + 1 and _are_row_numbers([cells[width:] or [""] for cells in rows]):

@@ -12,31 +12,51 @@ from helpers.data._options import DAYS
 from helpers.data._patients import Reduced, by_arm, stated_status
 from helpers.data._sheet import Column, Sheet
 from helpers.data._table import Table
-from helpers.data._words import heading, listed, plain
+from helpers.data._words import NO, STATUS, YES, heading, listed, plain
 
 CENSORING = ("cnsr", "censored")
 
 
 def _events(table: Table) -> np.ndarray:
+    """An event column may also say who is lost or pending, and neither has had the event."""
     column = table["event"]
+    is_open = _open(table) != ""
     if table.options.event is not None:
-        return values.answers(table, "event")
-    if heading(column.name) in CENSORING:
-        table.notes.append(f"In {column.name}, 0 is an event and 1 is censored.")
-        # CDISC numbers the reasons for censoring from 1 upwards.
-        cells = ["1" if key.isdigit() and key.strip("0") else key for key in column.keys]
+        return np.where(is_open, 0, values.answers(table, "event", ~is_open))
+    words, name = set(column.words), heading(column.name)
+    if name in CENSORING and not (column.labels and words <= {"censored", "event"}):
+        if not (column.labels and words <= YES | NO):
+            if name == "censored" and "2" in column.keys and "0" not in column.keys:
+                table.refuse(0, "event", "is from a coding of 1 and 2; set the option event")
+            table.notes.append(f"In {column.name}, 0 is an event and 1 is censored.")
+            # CDISC numbers the reasons for censoring from 1 upwards.
+            cells = ["1" if key.isdigit() and key.strip("0") else key for key in column.keys]
+        else:
+            cells = list(column.words)
+            table.notes.append(f"In {column.name}, no is an event and yes is censored.")
         table.roles["event"] = Column(column.name, cells)
         return 1 - values.answers(table, "event")
+    if re.search("cnsr|censor", name) and not words & {"censored", "event"}:
+        check.caution(
+            f"1 in {column.name!r} was taken as the event, though its name suggests censoring; "
+            "set the option event to 1 or to 0"
+        )
     # R also codes censored as 1 and an event as 2, so ones alone could be either.
     everywhere = table.whole.named(column.name)[0]
     if set(column.words) == {"1"} and (heading(column.name) == "status" or "2" in everywhere.keys):
         table.refuse(
             0, "event", "could mean censored, in a coding of 1 and 2; set the option event"
         )
-    return values.answers(table, "event")
+    return np.where(is_open, 0, values.answers(table, "event", ~is_open))
 
 
-def stated_unit(sheet: Sheet) -> tuple[str, str] | None:
+def _open(table: Table) -> np.ndarray:
+    column = table["event"]
+    said = [STATUS.get(word, "").replace("complete", "") for word in column.words]
+    return np.where(column.has(table.options.events), "", said).astype(object)
+
+
+def stated_unit(sheet: Sheet, has_option: bool = False) -> tuple[str, str] | None:
     """The unit of ADaM's AVAL and the column that states it, as AVALU or in "Survival (days)"."""
     for column in sheet.named("avalu", "param"):
         texts = [plain(level) for level in column.levels() if level]
@@ -44,6 +64,8 @@ def stated_unit(sheet: Sheet) -> tuple[str, str] | None:
             texts = [found[1] for text in texts if (found := re.search(r"\((\w+)\)$", text))]
             texts = [text for text in texts if text in DAYS]
         units = {_unit(text) for text in texts}
+        if units == {None} and has_option and len(texts) == 1:  # perhaps in another language
+            return None
         if len(units) > 1 or None in units:
             raise InputError(
                 f"{sheet.grid.name}, column {column.name!r}: it holds {listed(column.levels())}, but "
@@ -62,7 +84,7 @@ def _unit(text: str) -> str | None:
 def _duration_unit(table: Table) -> tuple[str | None, str]:
     """The unit of the time column, if known, and where that is said."""
     given, is_aval = table.options.duration_unit, heading(table["time"].name) == "aval"
-    unit, source = (stated_unit(table.sheet) if is_aval else None) or (given, "")
+    unit, source = (stated_unit(table.sheet, bool(given)) if is_aval else None) or (given, "")
     if given not in (None, unit):
         check.refuse("the option duration_unit", given, f"{unit!r}, as {source} says, or left out")
     return unit, source and f", as {source} says"
@@ -123,7 +145,9 @@ def _durations(table: Table) -> np.ndarray:
 
 def survival(table: Table, two_arms: bool = True) -> Reduced:
     arms, options = by_arm(table, two_arms), table.options
-    event, status = _events(table), stated_status(table)
+    status = stated_status(table)
+    status = np.where(status == "", _open(table), status)
+    event = _events(table)
     table.refuse_first(np.isnan(event), "event", "does not say whether there was an event")
     is_open = np.isin(status, ("pending", "lost"))
     table.refuse_first((event == 1) & is_open, "status", "contradicts the event in this row")

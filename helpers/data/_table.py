@@ -1,6 +1,7 @@
 """A file's table, with its columns known by the part they play."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -12,7 +13,7 @@ from helpers.checks import InputError
 from helpers.data._grid import Grid
 from helpers.data._options import Options
 from helpers.data._sheet import Column, Sheet, collect
-from helpers.data._words import NO, YES, as_yaml, heading, is_missing, listed
+from helpers.data._words import NO, YES, as_yaml, heading, is_missing, listed, plain
 
 HEADER_ROWS = 100  # how far down the header may be
 # Other usual names for a column, CDISC's and R's among them. Those after a bar are tried only if
@@ -76,6 +77,9 @@ def places(header: Sequence[Any], roles: Sequence[str], options: Options) -> dic
                 found[role] = at
                 taken |= set(at)
                 break
+    is_redcap = any(name.startswith(("redcapevent", "redcaprepeat")) for name in names[1:])
+    if is_redcap and "patient" in roles and "patient" not in options.columns and 0 not in taken:
+        found["patient"] = [0 if names[0] else 1]  # its key comes first, under any name
     return {role: found[role] for role in roles if role in found}
 
 
@@ -85,6 +89,16 @@ def _names(role: str) -> list[list[str]]:
         words = [part, *["events"] * (part == "responders")]
         return [[role], [name for word in words for name in (arm + word, word + arm)]]
     return [[role], *(tier.split() for tier in _ALIASES.get(role, "").split("|"))]
+
+
+def _is_a_patient(cells: list[Any], above: list[list[Any]]) -> bool:
+    """A row of data can hold "treatment" and "response", which are also names of columns."""
+    words = set(map(plain, cells))
+    if "treatment" not in words or not words & (YES | NO) - {"event", "n"}:
+        return False
+    wide = [row for row in above if sum(map(bool, map(plain, row))) >= len(words - {""})]
+    has_value = any(re.match(r"\W?\d|\w+\W?\d\d", word) for word in words)
+    return bool(wide) and (has_value or len(wide) > 1)
 
 
 def load(
@@ -98,8 +112,10 @@ def load(
     tables, problems, nearest = [], [], (-1, grids[0], layouts[0][0], "no header")
     for grid in grids:
         try:
+            above: list[list[Any]] = []
             for skipped, (number, cells) in enumerate(itertools.islice(grid.rows, HEADER_ROWS)):
-                found = places(cells, roles, options)
+                found = {} if _is_a_patient(cells, above) else places(cells, roles, options)
+                above.append(cells)
                 fitting = sorted(layouts, key=lambda layout: -len({*layout} & {*mapped}))
                 absent = {
                     tuple(one): [r for r in (*mapped, *one) if r not in found] for one in fitting

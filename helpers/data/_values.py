@@ -15,6 +15,7 @@ from helpers.data._words import MAX_LEVELS, NO, YES, is_missing, listed, plain
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september",
            "october", "november", "december"]
 # fmt: on
+_DEATHS = ("dead", "died", "death")
 # A workbook's bare number is a date only if it means one of these years. Counted from SAS's day
 # zero, any date before 2045 falls short of them.
 _SERIAL_YEARS = range(1990, 2061)
@@ -36,11 +37,8 @@ def _number(cell: Any, decimal: str) -> float | None:
 
 def numbers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.ndarray:
     """One decimal mark must fit the whole column; if both do and they disagree, the user decides."""
-    cells = {
-        i: cell
-        for i, cell in enumerate(table[role].cells)
-        if not is_missing(cell) and (wanted is None or wanted[i])
-    }
+    given = ~table[role].has([None]) & (True if wanted is None else wanted)
+    cells = {i: cell for i, cell in enumerate(table[role].cells) if given[i]}
     has_comma = any("," in str(cell) for cell in cells.values())
     marks = table.options.decimal or (".," if has_comma or table.sheet.grid.form == ";" else ".")
     readings = [{i: _number(cell, mark) for i, cell in cells.items()} for mark in marks]
@@ -79,17 +77,27 @@ def answers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.nda
             given & ~is_yes & ~is_no, role, f"is not yes/no, true/false or 1/0; {advice}"
         )
         against = [
-            word in (NO | {"alive"} if yes else YES)
+            (word in NO or (role == "event" and word not in {*YES, *_DEATHS}))
+            if yes
+            else word in YES
             for word, yes in zip(column.words, is_yes, strict=True)
         ]
-        table.refuse_first(given & against, role, f"is a label at odds with its code; {advice}")
+        table.refuse_first(
+            given & against, role, f"is a label that may be at odds with its code; {advice}"
+        )
         is_event = is_yes
     else:
         others = given & ~is_event
-        if not is_list and (named := plain(events[0])) in YES | NO:
-            if not is_event.any() or words is column.keys or not column.labels:
+        is_coded = bool(column.labels) and words is column.keys
+        if not is_list and not is_coded and (named := plain(events[0])) in YES | NO:
+            if not column.labels or not is_event.any():
                 is_event |= is_yes if named in YES else is_no
             others = given & ~is_event & ~is_yes & ~is_no
+        if "none" in column.keys[~is_event]:
+            check.caution(
+                f"None in {column.name!r} was taken as a missing value; if it is an answer, give it "
+                "another name in the file"
+            )
         levels = column.levels(others)
         if levels and not (is_event & given).any():
             # A misspelt event would otherwise turn every patient into a non-event.

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,20 @@ from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
 
+@functools.lru_cache(maxsize=5)
+def _draws(seeds: tuple, trials: tuple[int, int], max_n: int, allocation: tuple[int, int]) -> tuple:
+    """Arrivals, arms and luck, which all scenarios share. `trials` is (how many, of a block of how many)."""
+    # One stream for each kind of draw keeps a trial the same whatever the block's size.
+    streams, shape = _streams(seeds), (trials[0], max_n)
+    arrivals = streams[0].standard_exponential(shape).cumsum(axis=1)
+    treated = patients.assign(streams[1], trials[1], max_n, allocation)[: trials[0]]
+    return arrivals, treated, streams[2].random(shape)
+
+
+def _streams(seeds: tuple) -> list[np.random.Generator]:
+    return np.random.default_rng(np.random.SeedSequence(seeds[0], spawn_key=seeds[1])).spawn(4)
+
+
 def _enrol(
     seeds: tuple,
     trials: tuple[int, int],
@@ -32,21 +46,20 @@ def _enrol(
     lower_is_better: bool,
     **scenario: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times of the looks and `count_at_looks`. `trials` is (how many, in a block of how many)."""
-    # One stream for each kind of draw keeps a trial the same whatever the block's size.
-    streams = np.random.default_rng(np.random.SeedSequence(seeds[0], spawn_key=seeds[1])).spawn(4)
-    shape, at = (trials[0], sizes[-1]), np.array(sizes)
-    entry = patients.entry_times(streams[0].standard_exponential(shape).cumsum(axis=1), scenario)
-    treated = patients.assign(streams[1], trials[1], sizes[-1], allocation)[: trials[0]]
-    rates = np.where(treated, scenario["treatment_rate"], scenario["control_rate"] or 0.0)
-    is_bad = (streams[2].random(shape) < rates) == lower_is_better
-    is_lost = streams[3].random(shape) < scenario["dropout"] if scenario["dropout"] else False
-    kinds = (3 * treated + np.where(is_lost, 2, is_bad)).astype(np.int8)
-    return np.ascontiguousarray(entry[:, at - 1]), count_at_looks(kinds, entry, at, delay)
+    """The times of the looks, and `count_at_looks`."""
+    arrivals, treated, luck = _draws(seeds, trials, sizes[-1], allocation)
+    entry, at = patients.entry_times(arrivals, scenario), np.array(sizes)
+    responds = treated & (luck < scenario["treatment_rate"])
+    responds |= ~treated & (luck < (scenario["control_rate"] or 0.0))
+    kinds = (responds == lower_is_better).view(np.int8)
+    if scenario["dropout"]:
+        kinds[_streams(seeds)[3].random(kinds.shape) < scenario["dropout"]] = 2
+    counts = count_at_looks(kinds + 3 * treated.view(np.int8), entry, at, delay)
+    return np.ascontiguousarray(entry[:, at - 1]), counts.astype(np.int16)
 
 
 # A calibration judges the same patients at many levels, and enrolling them is most of the work.
-_enrol_again = functools.lru_cache(maxsize=40)(_enrol)
+_enrol_again = functools.lru_cache(maxsize=100)(_enrol)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,7 +212,7 @@ class BinaryDesign(RateDesign):
         dropout: Any = 0.0,
         accrual_steps: Any = None,
     ) -> list[Scenario]:
-        is_timed = bool(self.outcome_delay) or accrual_steps is not None
+        is_timed = bool(self.outcome_delay)
         return self._crossed(
             control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, is_timed
         )
@@ -208,10 +221,12 @@ class BinaryDesign(RateDesign):
     def _block_size(self) -> int:
         return min(2000, 600_000 // self.max_n)
 
-    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+    def _run(
+        self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
+    ) -> Trials:
         seeds: Any = rng.bit_generator.seed_seq
         enrol = _enrol_again if size * len(self._sizes) <= 20_000 else _enrol
-        time, (known, eventual) = enrol(
+        time, by_look = enrol(
             (seeds.entropy, seeds.spawn_key),
             (size, self._block_size),
             tuple(self._sizes.tolist()),
@@ -220,24 +235,29 @@ class BinaryDesign(RateDesign):
             self.lower_is_better,
             **scenario,
         )
-
-        p_now, p_max, wins = np.full((3, size, len(self._sizes)), np.nan)
-        success, futility = self._thresholds
-        running = np.arange(size)
+        known, eventual = by_look.astype(np.int64)
+        good, totals = eventual[..., 0], eventual[..., 0] + eventual[..., 1]
+        wins = np.empty((size, len(self._sizes)), dtype=bool)
         for k in range(len(self._sizes)):
-            judged = running if k < len(self.looks) else np.arange(size)
-            wins[judged, k] = self._chance(
-                eventual[judged, k, :, :2], np.zeros((judged.size, 2), dtype=np.int64)
-            )
-            if k < len(self.looks):
-                enrolled = eventual[running, k].sum(axis=2)
-                pending = enrolled - known[running, k].sum(axis=2)
-                p_now[running, k], p_max[running, k] = self._predict(
-                    known[running, k, :, :2], pending, enrolled
-                )
-                running = running[
-                    ~(p_now[running, k] > success[k]) & ~(p_max[running, k] < futility[k])
-                ]
+            for rows, n0, n1 in by_totals(totals[:, k]):
+                wins[rows, k] = self._final.wins(good[rows, k, 0], n0, good[rows, k, 1], n1)
+
+        p_now, p_max = np.full((2, *wins.shape), np.nan)
+        success, futility = self._thresholds
+        running = np.flatnonzero(wins.any(axis=1) | (not only_wins))
+        for k in range(len(self.looks)):
+            enrolled = eventual[running, k].sum(axis=2)
+            pending = enrolled - known[running, k].sum(axis=2)
+            now, at_max = self._predict(known[running, k, :, :2], pending, enrolled)
+            p_now[running, k], p_max[running, k] = now, at_max
+            running = running[~(now > success[k]) & ~(at_max < futility[k])]
+        promising, futile = p_now[:, :-1] > success, p_max[:, :-1] < futility
+        details = {"p_now": p_now, "p_max": p_max, "known": known, "eventual": eventual}
+        return Trials(promising, futile, wins, time, self.outcome_delay, details)
+
+    def _traced(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+        trials = self._run(scenario, rng, size)
+        known, eventual = trials.details.pop("known"), trials.details.pop("eventual")
         counts = {
             "successes": known[..., int(self.lower_is_better)],
             "failures": known[..., 1 - self.lower_is_better],
@@ -249,12 +269,5 @@ class BinaryDesign(RateDesign):
             for index, arm in enumerate(("control", "treatment"))
             for name, count in counts.items()
             if index or self.goal is None
-        } | {"p_now": p_now, "p_max": p_max}
-        return Trials(
-            p_now[:, :-1] > success,
-            p_max[:, :-1] < futility,
-            wins > 0.5,
-            time,
-            self.outcome_delay,
-            details,
-        )
+        }
+        return replace(trials, details=details | trials.details)

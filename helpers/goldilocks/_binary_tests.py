@@ -152,7 +152,7 @@ def _posterior_below(control: Any, treated: Any, difference: float) -> np.ndarra
 
 
 def _fisher(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
-    """The hypergeometric tail, or 1 where treatment is no better and the tail is above a half."""
+    """The hypergeometric tail, summed on whichever side is the shorter."""
     log_factorial = special.gammaln(np.arange(n0 + n1 + 1) + 1)
 
     def log_choose(n: int, k: np.ndarray) -> np.ndarray:
@@ -164,9 +164,11 @@ def _fisher(x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
         )
 
     moved = np.arange(int(2.5 * (n0 + n1) ** 0.5) + 10)  # ten standard deviations or more
+    is_better = x1 * n0 > x0 * n1
+    moved = np.where(is_better[:, None], moved, -1 - moved)
     terms = log_choose(n0, x0[:, None] - moved) + log_choose(n1, x1[:, None] + moved)
     tail = np.exp(terms - log_choose(n0 + n1, x0 + x1)[:, None]).sum(axis=1)
-    return np.where(x1 * n0 > x0 * n1, tail, 1.0)
+    return np.where(is_better, tail, 1 - tail)
 
 
 def _posterior_null(control: Any, treated: Any, margin: float) -> np.ndarray:

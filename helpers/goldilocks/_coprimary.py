@@ -9,14 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from helpers import checks as check
-from helpers import simulation
 from helpers._result import disagreement, sentences
 from helpers.calibration import Calibration
 from helpers.goldilocks._design import GoldilocksAnalysis, Threshold
 from helpers.goldilocks._horizon import IF_PENDING, HorizonDesign
 from helpers.goldilocks._horizon_trials import Cohort, EventFreeTrials, enrol
 from helpers.goldilocks._patients import Scenario
-from helpers.goldilocks._trials import inputs
 from helpers.simulation import Workers
 
 _NAMES = ("first", "second")
@@ -159,14 +157,10 @@ class CoprimaryDesign(EventFreeTrials):
         The error tends to grow with the other endpoint's effect, towards that of this one alone.
         """
         truths = self._scenarios(first, second, accrual_rate, **scenario)
-        nulls = [(name, self._at_null(truth, name)) for name in _NAMES for truth in truths]
-        rates = self._success_rates([null for _, null in nulls], n_trials, seed, executor)
-        return pd.DataFrame(
-            {"null": name}
-            | inputs(null)
-            | simulation.share("type_i_error", rate * n_trials, n_trials)
-            for (name, null), rate in zip(nulls, rates, strict=True)
-        )
+        nulls = [self._at_null(truth, name) for name in _NAMES for truth in truths]
+        table = self._type_i_errors(nulls, n_trials, seed, executor)
+        table.insert(0, "null", np.repeat(_NAMES, len(truths)))
+        return table
 
     def calibrate(
         self,

@@ -209,8 +209,13 @@ class GoldilocksDesign:
     def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
         raise NotImplementedError
 
-    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
-        """The first `size` trials of a block. They must not depend on `size`."""
+    def _run(
+        self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
+    ) -> Trials:
+        """The first `size` trials of a block. They must not depend on `size`.
+
+        With `only_wins`, all that must be right is which of them succeed.
+        """
         raise NotImplementedError
 
     def _traced(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
@@ -301,7 +306,19 @@ class GoldilocksDesign:
         return scenarios
 
     def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
-        return self._characteristics(scenarios, *run)["p_success"].to_numpy()
+        return self._rates_by_level(scenarios, None, *run)[:, 0]
+
+    def _at_level(self, level: float) -> Self:
+        """For a design whose final test has an `alpha`."""
+        changes: dict[str, Any] = {"alpha": level}
+        return replace(self, **changes)
+
+    def _type_i_errors(self, nulls: list[Scenario], *run: Any) -> pd.DataFrame:
+        rates, n_trials = self._success_rates(nulls, *run), run[0]
+        return pd.DataFrame(
+            inputs(null) | simulation.share("type_i_error", rate * n_trials, n_trials)
+            for null, rate in zip(nulls, rates, strict=True)
+        )
 
     def _calibrate(
         self,
@@ -338,8 +355,11 @@ class GoldilocksDesign:
     def _successes(
         self, scenario: Scenario, levels: Any, rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        """At each of the increasing `levels`, for a design that can judge them all in one pass."""
-        raise NotImplementedError
+        """At the design's own level; or at each of `levels`, if it can judge them all in one pass.
+
+        Few null trials would win wherever they stopped, and only those need their looks.
+        """
+        return np.array([self._run(scenario, rng, size, only_wins=True).successes()])
 
     @property
     def _null_block_size(self) -> int:

@@ -28,6 +28,25 @@ from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
 
+def _above_goals(seen: np.ndarray, priors: tuple, goals: tuple) -> np.ndarray:
+    """That each goal is exceeded, from counts [..., (positive, negative), (right, wrong)]."""
+    updated = seen + np.array(priors)
+    return special.betainc(updated[..., 1], updated[..., 0], 1 - np.array(goals))
+
+
+@functools.lru_cache(maxsize=256)
+def _errors_allowed(model: tuple, max_n: int, min_positives: int, threshold: float) -> np.ndarray:
+    """The most errors that still win, by group and its size; −1 if none."""
+    sizes = np.arange(max_n + 1)[:, None]
+    winning, losing = np.full((max_n + 1, 2), -1), np.tile(sizes + 1, 2)
+    while not np.isnan(threshold) and (losing - winning > 1).any():
+        errors = np.maximum((winning + losing) // 2, 0)
+        wins = _above_goals(np.stack([sizes - errors, errors], axis=-1), *model) >= threshold
+        winning, losing = np.where(wins, errors, winning), np.where(wins, losing, errors)
+    winning[:min_positives, 0] = -1
+    return np.ascontiguousarray(winning.T)
+
+
 @dataclass(frozen=True, kw_only=True)
 class DiagnosticDesign(GoldilocksDesign):
     """Results are immediate, so success is judged by posterior and futility by predictive probability.
@@ -99,31 +118,28 @@ class DiagnosticDesign(GoldilocksDesign):
         )
 
     def _posteriors(self, seen: np.ndarray) -> np.ndarray:
-        """That each goal is exceeded, from counts [..., (positive, negative), (right, wrong)]."""
-        updated = seen + self._priors[:2]
-        return special.betainc(
-            updated[..., 1],
-            updated[..., 0],
-            1 - np.array([self.sensitivity_goal, self.specificity_goal]),
-        )
+        return _above_goals(seen, *self._key)
 
     def _meets(self, seen: np.ndarray, threshold: float) -> np.ndarray:
         return (self._posteriors(seen) >= threshold).all(axis=-1) & (
             seen[..., 0, :].sum(axis=-1) >= self.min_positives
         )
 
+    def _wins(self, seen: np.ndarray, threshold: float) -> np.ndarray:
+        """As `_meets`, for many simulated trials."""
+        allowed = _errors_allowed(self._key, self.max_n, self.min_positives, threshold)
+        return np.all(seen[..., 1] <= allowed[[0, 1], seen.sum(axis=2)], axis=1)
+
+    @functools.cached_property
+    def _key(self) -> tuple:
+        return tuple(map(tuple, self._priors[:2])), (self.sensitivity_goal, self.specificity_goal)
+
     @functools.cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The most errors that still win, by group and its size (−1 if none), and log-gamma values."""
-        sizes = np.arange(self.max_n + 1)[:, None]
-        winning, losing = np.full((self.max_n + 1, 2), -1), np.tile(sizes + 1, 2)
-        while (losing - winning > 1).any():
-            errors = np.maximum((winning + losing) // 2, 0)
-            wins = self._posteriors(np.stack([sizes - errors, errors], axis=-1)) >= self._final
-            winning, losing = np.where(wins, errors, winning), np.where(wins, losing, errors)
-        winning[: self.min_positives, 0] = -1
+        """`_errors_allowed` at the end, and log-gamma values."""
         offsets = np.array([[a, b, a + b, 1] for a, b in self._priors[:2]])
-        return np.ascontiguousarray(winning.T), special.gammaln(offsets[..., None] + sizes.ravel())
+        allowed = _errors_allowed(self._key, self.max_n, self.min_positives, self._final)
+        return allowed, special.gammaln(offsets[..., None] + np.arange(self.max_n + 1))
 
     def _p_max(self, seen: np.ndarray, enrolled: int) -> np.ndarray:
         return chance_of_both_goals(
@@ -254,24 +270,22 @@ class DiagnosticDesign(GoldilocksDesign):
         dropout: Any = 0.0,
         accrual_steps: Any = None,
     ) -> list[Scenario]:
-        crossed = check.scenarios(
+        return patients.scenarios(
+            accrual_rate,
+            dropout,
+            accrual_steps,
             prevalence=(prevalence, check.probability),
             sensitivity=(sensitivity, check.probability),
             specificity=(specificity, check.probability),
-            accrual_rate=(
-                accrual_rate,
-                check.optional(check.positive) if accrual_steps is None else check.positive,
-            ),
-            dropout=(dropout, check.probability),
         )
-        steps = patients.checked_steps("accrual_steps", accrual_steps)
-        return [scenario | {"accrual_steps": steps} for scenario in crossed]
 
     @property
     def _block_size(self) -> int:
         return min(2000, 1_400_000 // self.max_n)
 
-    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+    def _run(
+        self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
+    ) -> Trials:
         streams, batches = rng.spawn(2), np.diff(self._sizes, prepend=0)
         groups = (1 - scenario["dropout"]) * np.array(
             [[scenario["prevalence"]], [1 - scenario["prevalence"]]]
@@ -287,10 +301,11 @@ class DiagnosticDesign(GoldilocksDesign):
             streams[1].gamma(batches, size=(size, batches.size)).cumsum(axis=1), scenario
         )
 
-        wins, futile = np.zeros((2, size, batches.size), dtype=bool)
-        p_max, running = np.full(wins.shape, np.nan), np.arange(size)
-        for k, (success, futility) in enumerate(self._thresholds.T):
-            wins[running, k] = self._meets(seen[running, k], success)
+        thresholds = [*self._thresholds[0], self._final]
+        wins = np.column_stack([self._wins(seen[:, k], bar) for k, bar in enumerate(thresholds)])
+        futile, p_max = np.zeros(wins.shape, dtype=bool), np.full(wins.shape, np.nan)
+        running = np.flatnonzero(wins.any(axis=1) | (not only_wins))
+        for k, futility in enumerate(self._thresholds[1]):
             running = running[~wins[running, k]]
             if not np.isnan(futility):
                 p_max[running, k] = self._p_max(seen[running, k], self.looks[k])
@@ -298,7 +313,6 @@ class DiagnosticDesign(GoldilocksDesign):
                 seen[running, k, 0].sum(axis=1) >= self.min_positives
             )
             running = running[~futile[running, k]]
-        wins[:, -1] = self._meets(seen[:, -1], self._final)
         names = ("true_positives", "false_negatives", "true_negatives", "false_positives")
         details = dict(zip(names, np.moveaxis(seen.reshape(size, -1, 4), -1, 0), strict=True)) | {
             "p_max": p_max

@@ -148,21 +148,13 @@ class EventDrivenDesign:
         tasks = [
             functools.partial(self._tally, scenario, self.boundaries()) for scenario in scenarios
         ]
+        tallies = simulation.simulate(tasks, n_trials, seed, 150_000 // self.max_n, executor)
         rows = []
-        for truth, tally in zip(
-            scenarios,
-            simulation.simulate(tasks, n_trials, seed, 150_000 // self.max_n, executor),
-            strict=True,
-        ):
-            row = inputs(truth)
-            for name, count in zip(
-                ("p_success", "p_stop_efficacy", "p_stop_futility", "p_reach_max"),
-                tally[:4],
-                strict=True,
-            ):
-                row |= simulation.share(name, count, n_trials)
-            row |= simulation.size_summary(np.arange(self.max_n + 1), tally[6:])
-            rows.append(row | simulation.mean("mean_duration", tally[4], tally[5], n_trials))
+        for truth, tally in zip(scenarios, tallies, strict=True):
+            endings, (total, squares), by_size = np.split(tally, [4, 6])
+            row = inputs(truth) | simulation.endings(endings, n_trials)
+            row |= simulation.size_summary(np.arange(self.max_n + 1), by_size)
+            rows.append(row | simulation.mean("mean_duration", total, squares, n_trials))
         return pd.DataFrame(rows)
 
     def _tally(
@@ -189,15 +181,6 @@ class EventDrivenDesign:
         wins = z > bounds["efficacy_z"].to_numpy()
         at = np.arange(size), (wins | (z <= bounds["futility_z"].to_numpy())).argmax(axis=1)
         early = at[1] < self.n_analyses - 1
-        sums = [
-            x.sum()
-            for x in (
-                wins[at],
-                wins[at] & early,
-                ~wins[at] & early,
-                ~early,
-                when[at],
-                when[at] ** 2,
-            )
-        ]
+        endings = wins[at], wins[at] & early, ~wins[at] & early, ~early
+        sums = [x.sum() for x in (*endings, when[at], when[at] ** 2)]
         return np.append(sums, np.bincount(enrolled[at].astype(int), minlength=self.max_n + 1))

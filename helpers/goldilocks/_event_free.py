@@ -1,15 +1,17 @@
 """Who will be event-free at the horizon: imputation from partial follow-up, for blocks of trials."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from helpers._jit import compiled
 from helpers.goldilocks._binary_tests import FinalTest, by_totals
-from helpers.goldilocks._imputation import settling_counts
+from helpers.goldilocks._imputation import checkpoints, settling_counts, wins_needed
 
-_UNANIMOUS = 32  # imputations of a simulated final test; if they all agree, no more are drawn
+# Imputations of a simulated final test. No more are drawn if the first lot all fail, or the second
+# all win. A win takes more, since a rare imputation with a large p-value can outweigh the rest.
+_TO_FAIL, _TO_WIN = 32, 256
 
 
 class Seen(NamedTuple):
@@ -146,8 +148,7 @@ class Endpoint:
         grades, edges = np.ones((2, size, most)), np.full((2, size), np.nan)
         sure, possible = np.zeros((2, 2, size))
         active, drawn, done = np.arange(size), np.zeros(size), 0
-        # `settling_counts` has bounds at these numbers of imputations, among others.
-        stages = np.unique(np.geomspace(1, most, 80).astype(int))[::-6][::-1]
+        stages: Any = checkpoints(most)[::-6][::-1]
         for stage in stages[stages >= min(12, most)].tolist() if has_rule.any() else [most]:
             good, totals = self.complete(rng, seen.of(active), future[active], stage - done)
             for k in range(2):
@@ -158,21 +159,24 @@ class Endpoint:
                     below, above = settling_counts(thresholds[k], most)[:, stage]
                     sides = [sure[k, active] >= above, possible[k, active] <= below]
                     edges[k, active] = np.select(sides, [0.0, 1.0], np.nan)
-            done = drawn[active] = stage
+            done = drawn[active] = int(stage)
             if not (active := active[np.isnan(edges[has_rule][:, active]).any(axis=0)]).size:
                 break
-        shares = np.arange(most + 1) / most
-        for k in np.flatnonzero(has_rule):
-            needed = np.argmax(shares >= thresholds[k] if k else shares > thresholds[k])
+        for k in np.flatnonzero(has_rule).tolist():
+            needed = wins_needed(thresholds[k], most, bool(k))
             edges[k, active] = np.partition(grades[k, active], needed - 1)[:, needed - 1]
         return sure / drawn, edges
 
     def final_grade(self, rng: np.random.Generator, seen: Seen, most: int) -> np.ndarray:
         """Of each trial's final test, with its p-value averaged over imputations of the lost."""
-        imputes = self.imputes_lost and seen.lost.any()
-        good, totals = self.complete(rng, seen, None, min(_UNANIMOUS, most) if imputes else 1)
-        grades = self._grades(good[0], totals[0])
-        found, close = grades[:, 0], np.flatnonzero(np.ptp(grades, axis=1))
+        if not (self.imputes_lost and seen.lost.any()):
+            good, totals = self.complete(rng, seen, None, 1)
+            return self._grades(good[0], totals[0])[:, 0]
+        found, close = np.ones(len(seen.times)), np.arange(len(seen.times))
+        for count, grade in ((_TO_FAIL, 1), (_TO_WIN, 0)):
+            good, totals = self.complete(rng, seen.of(close), None, min(count, most))
+            found[close] = grade
+            close = close[(self._grades(good[0], totals[0]) != grade).any(axis=1)]
         if close.size:
             good, totals = self.complete(rng, seen.of(close), None, most)
             for rows, n0, n1 in by_totals(totals[0]):

@@ -16,7 +16,7 @@ from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._design import GoldilocksAnalysis, verdict
 from helpers.goldilocks._event_free import Endpoint, Seen
-from helpers.goldilocks._hazards import as_tuples, check_exposure, priors_by_interval
+from helpers.goldilocks._hazards import as_tuples, priors_by_interval
 from helpers.goldilocks._horizon_trials import Cohort, EventFreeTrials, cohort, enrol, run_trials
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._rates import RateDesign
@@ -44,7 +44,8 @@ class HorizonDesign(RateDesign, EventFreeTrials):
         one such list for control and one for treatment.
     lost
         "impute" predicts a lost patient like a pending one. The final p-value, or posterior
-        probability, is then averaged over the imputations. "omit" leaves them out of the test,
+        probability, is then averaged over the imputations, while Pₙ and Pₘₐₓ test each completed
+        data set on its own. "omit" leaves them out of the test,
         which understates the rate, since a patient whose event came before the loss stays in.
     final_hazard_prior
         The prior for imputation in the final test, if it is not `hazard_prior`.
@@ -178,12 +179,9 @@ class HorizonDesign(RateDesign, EventFreeTrials):
             effect, null = self._as_counted(self._final.pooled_effect(x0, n0, x1, n1))
             name = "event-free rate" if self.goal else "difference in event-free rates"
             effects.append((effect._replace(measure=name), null))
+        self._check_exposure(seen, is_final, "in these data")
         if is_final:
             return effects, self._final_fields(seen, x0, n0, x1, n1)
-        self._check_exposure(
-            [seen.times[seen.treated == arm].max(initial=0) for arm in (False, True)],
-            "in these data",
-        )
         p_now, p_max = self._predict(rng, seen, count)
         found = simulation.share("p_now", p_now * count, count)
         return effects, found | simulation.share("p_max", p_max * count, count)
@@ -209,19 +207,37 @@ class HorizonDesign(RateDesign, EventFreeTrials):
         test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
         return verdict(p < self.alpha, self.alpha, **test) | {"remark": remark}
 
-    def _check_exposure(self, longest: Sequence[float], where: str) -> None:
-        arms = slice(self.goal is not None, None)
-        check_exposure(self.cuts, self._endpoint.priors[arms], longest[arms], np.inf, where)
+    def _check_exposure(self, seen: Seen, is_final: bool, where: str) -> None:
+        """Until it has seen an event, a vague gamma prior is nearly sure that the hazard is 0."""
+        model = self._endpoint
+        imputed = model.is_unknown(seen) & (~seen.lost | model.imputes_lost)
+        spent = np.diff(np.minimum(model.ends, seen.times[0, :, None]))
+        for arm, priors in enumerate(model.final_priors if is_final else model.priors):
+            own = seen.treated[0] == arm
+            events = (seen.times[0, own & seen.events[0], None] > model.ends[1:]).sum(axis=1)
+            shape = priors[:, 0] + np.bincount(events, minlength=len(priors))
+            known = spent[own].sum(axis=0) + priors[:, 1] * (priors[:, 0] >= 1)
+            ahead = (np.diff(model.ends) - spent[own & imputed[0]]).sum(axis=0)
+            is_blind = np.where(shape < 0.5, known < 2 * ahead, (shape < 1) & (known < ahead / 20))
+            for k in np.flatnonzero(is_blind)[:1]:
+                check.caution(
+                    f"{where} an arm has no event and little follow-up from the time {model.ends[k]:g} to "
+                    f"{model.ends[k + 1]:g}, so what is imputed there rests on the vague prior; use fewer "
+                    "cuts, or give an informative hazard_prior"
+                )
+                return
+
+    def _typical_data(self, scenario: Scenario, n: int) -> Seen:
+        treated, uniforms = patients.typical_draws(n, self._block)
+        entry = patients.entry_times(np.arange(1.0, n + 1), scenario)[None]
+        luck = -np.log(uniforms[:1]), uniforms[1:]
+        group = cohort(entry, treated[None], *luck, self.horizon, scenario)
+        return group.seen([0], n, self.horizon, n == self.max_n)
 
     def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
         rate = np.clip(1 - merit if self.lower_is_better else merit, 1e-6, 1 - 1e-6)
-        treated, uniforms = patients.typical_draws(n, self._block)
-        entry = patients.entry_times(np.arange(1.0, n + 1), scenario)
-        truth = scenario | {"treatment_rate": rate}
-        group = cohort(
-            entry[None], treated[None], -np.log(uniforms[:1]), uniforms[1:], self.horizon, truth
-        )
-        seen, rng = group.seen([0], n, self.horizon, n == self.max_n), simulation.generator(0, 0)
+        seen = self._typical_data(scenario | {"treatment_rate": rate}, n)
+        treated, rng = seen.treated[0], simulation.generator(0, 0)
         observed = _kaplan_meier(seen.times[0, treated], seen.events[0, treated])
         if n == self.max_n:
             return observed, "failure" if self._endpoint.final_grade(rng, seen, 1000)[
@@ -276,11 +292,12 @@ class HorizonDesign(RateDesign, EventFreeTrials):
         starts = [0.0, *(until for until, _ in steps)]
         if not patients.multiples(steps, np.array(starts[1:]))[np.less(starts, self.horizon)].any():
             check.refuse("hazard_steps", hazard_steps, "above 0 at some time before the horizon")
-        for n in self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1]:
-            for scenario in found:
-                first, look = patients.entry_times(np.array([1, n]), scenario)
-                self._check_exposure([look - first] * 2, f"at the look at {n:,} patients")
-        return [scenario | {"hazard_steps": steps} for scenario in found]
+        found = [scenario | {"hazard_steps": steps} for scenario in found]
+        for n in self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1].tolist():
+            for scenario in (one for one in found if one["treatment_rate"] < 1):
+                where = f"at a typical look at {n:,} patients"
+                self._check_exposure(self._typical_data(scenario, n), False, where)
+        return found
 
     def _enrol(self, scenario: Scenario, rng: np.random.Generator) -> tuple[Sequence, list[Cohort]]:
         return [self], enrol(rng, self._block_size, [self], [scenario], 0.0)

@@ -162,7 +162,9 @@ class EventFreeTrials(GoldilocksDesign):
     def _block_size(self) -> int:
         return max(min(250, 100_000 // self.max_n), 1)
 
-    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+    def _run(
+        self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
+    ) -> Trials:
         # The trials of a block share their imputations' stream, so all of it is run.
         return run_trials(rng, *self._enrol(scenario, rng)).trials().first(size)
 
@@ -174,6 +176,3 @@ class EventFreeTrials(GoldilocksDesign):
         levels = levels or [designs[index].alpha]
         found = run_trials(rng, designs, cohorts, (index, levels[0], levels[-1]))
         return found.successes(levels, size)
-
-    def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
-        return self._rates_by_level(scenarios, None, *run)[:, 0]

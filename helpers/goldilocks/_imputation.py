@@ -48,6 +48,17 @@ class Followed(NamedTuple):
         return cls(*np.full((2, 2, trials, looks), np.nan), *np.full((3, trials, looks), np.nan))
 
 
+def wins_needed(threshold: float, most: int, for_futility: bool) -> int:
+    """Of `most` imputations: to stop for predicted success, or to escape a stop for futility."""
+    shares = np.arange(most + 1) / most
+    return int(np.argmax(shares >= threshold if for_futility else shares > threshold))
+
+
+def checkpoints(most: int) -> np.ndarray:
+    """The numbers of imputations at which a decision can settle."""
+    return np.unique(np.geomspace(1, most, 80).astype(int))
+
+
 def never_settle(most: int) -> np.ndarray:
     return np.array([[-1], [most + 1]]).repeat(most + 1, axis=1)
 
@@ -61,7 +72,7 @@ def settling_counts(threshold: float, most: int) -> np.ndarray:
     inequality it ever reaches 1 / SETTLING_ERROR with probability at most SETTLING_ERROR.
     """
     counts = never_settle(most)
-    for m in np.unique(np.geomspace(1, most, 80).astype(int)):
+    for m in checkpoints(most):
         hits = np.arange(m + 1)
         for side, limit in enumerate((threshold, 1 - threshold)):
             with np.errstate(divide="ignore"):

@@ -76,6 +76,20 @@ def entry_times(arrivals: np.ndarray, scenario: Scenario) -> np.ndarray:
     )
 
 
+def scenarios(
+    accrual_rate: Any, dropout: Any, accrual_steps: Any, is_timed: bool = False, **rates: Any
+) -> list[Scenario]:
+    """All combinations of the `rates`, each (value or list, check), with the pace and the losses."""
+    is_timed |= accrual_steps is not None
+    crossed = check.scenarios(
+        **rates,
+        accrual_rate=(accrual_rate, check.positive if is_timed else check.optional(check.positive)),
+        dropout=(dropout, check.probability),
+    )
+    steps = checked_steps("accrual_steps", accrual_steps)
+    return [scenario | {"accrual_steps": steps} for scenario in crossed]
+
+
 def survival_scenarios(
     control_hazard: Any,
     hazard_ratio: Any,

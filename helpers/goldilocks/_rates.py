@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -113,9 +113,6 @@ class RateDesign(GoldilocksDesign):
         candidates = alpha_candidates(alpha, 0.04, 2)
         return self._calibrate(self._at_level, "alpha", candidates, alpha, nulls, run, confidence)
 
-    def _at_level(self, level: float) -> Self:
-        return replace(self, alpha=level)
-
     def _at_null(self, scenario: Scenario) -> Scenario:
         rate = self.goal
         if rate is None:
@@ -138,17 +135,6 @@ class RateDesign(GoldilocksDesign):
     ) -> list[Scenario]:
         if self.goal is not None:
             check.unused("control_rate", control_rate, "in a single-arm design")
-        crossed = check.scenarios(
-            control_rate=(
-                control_rate,
-                check.optional(self._check_rate) if self.goal else self._check_rate,
-            ),
-            treatment_rate=(treatment_rate, self._check_rate),
-            accrual_rate=(
-                accrual_rate,
-                check.positive if is_timed else check.optional(check.positive),
-            ),
-            dropout=(dropout, check.probability),
-        )
-        steps = patients.checked_steps("accrual_steps", accrual_steps)
-        return [scenario | {"accrual_steps": steps} for scenario in crossed]
+        control = control_rate, check.optional(self._check_rate) if self.goal else self._check_rate
+        rates = {"control_rate": control, "treatment_rate": (treatment_rate, self._check_rate)}
+        return patients.scenarios(accrual_rate, dropout, accrual_steps, is_timed, **rates)

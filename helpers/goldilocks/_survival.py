@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -33,10 +33,11 @@ from helpers.goldilocks._imputation import (
     never_settle,
     observe,
     settling_counts,
+    wins_needed,
 )
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._survival_tests import TESTS, Model, statistic, workspace
-from helpers.goldilocks._trials import Trials, inputs
+from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
 _LOG_RATIO_SD = 5.0
@@ -298,12 +299,7 @@ class SurvivalDesign(GoldilocksDesign):
         wherever it stopped enrolling fails whatever its looks decide, so it needs no imputations.
         """
         nulls = self._scenarios(control_hazard, self.margin or 1.0, accrual_rate, **scenario)
-        return pd.DataFrame(
-            inputs(null) | simulation.share("type_i_error", rate * n_trials, n_trials)
-            for null, rate in zip(
-                nulls, self._success_rates(nulls, n_trials, seed, executor), strict=True
-            )
-        )
+        return self._type_i_errors(nulls, n_trials, seed, executor)
 
     def calibrate(
         self,
@@ -322,12 +318,8 @@ class SurvivalDesign(GoldilocksDesign):
         The hazard ratio is 1, or the margin. One set of imputations serves all candidate levels.
         """
         nulls = self._scenarios(control_hazard, self.margin or 1.0, accrual_rate, **scenario)
-
-        def design_with(level: float) -> Any:
-            return replace(self, alpha=level)
-
         run = n_trials, seed, executor
-        return self._calibrate_at_once(design_with, (0.56, 1.2), nulls, alpha, run, confidence)
+        return self._calibrate_at_once(self._at_level, (0.56, 1.2), nulls, alpha, run, confidence)
 
     def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
         scenarios = patients.survival_scenarios(*arguments, **named)
@@ -364,8 +356,7 @@ class SurvivalDesign(GoldilocksDesign):
             settling_counts(value, most) if self.settle_early else never_settle(most)
             for _, value in used
         ]
-        shares = np.arange(most + 1) / most
-        needed = [np.argmax(shares >= value if rule else shares > value) for rule, value in used]
+        needed = [wins_needed(value, most, bool(rule)) for rule, value in used]
         return Looks(
             self._sizes,
             self._to_enrol(0, 0),
@@ -391,7 +382,9 @@ class SurvivalDesign(GoldilocksDesign):
             },
         )
 
-    def _run(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
+    def _run(
+        self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
+    ) -> Trials:
         critical = self._critical(self.alpha)
         block = patients.survival_patients(rng, self._block_size, self.max_n, self._block, scenario)
         cohort = tuple(part[:size] for part in block)
@@ -399,10 +392,9 @@ class SurvivalDesign(GoldilocksDesign):
         return self._judge(found, cohort, critical)
 
     def _successes(
-        self, scenario: Scenario, levels: list[float], rng: np.random.Generator, size: int
+        self, scenario: Scenario, levels: list[float] | None, rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        """Few null trials can win, and only they are imputed."""
-        criticals = [self._critical(level) for level in levels]
+        criticals = [self._critical(level) for level in levels or [self.alpha]]
         block = patients.survival_patients(rng, size, self.max_n, self._block, scenario)
         chosen = can_win(block, self._looks, self._model, criticals[-1])
         cohort = tuple(part[chosen] for part in block)
@@ -414,6 +406,3 @@ class SurvivalDesign(GoldilocksDesign):
     @property
     def _null_block_size(self) -> int:
         return 10 * self._block_size
-
-    def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
-        return self._rates_by_level(scenarios, [self.alpha], *run)[:, 0]

@@ -26,14 +26,20 @@ def _as_logs(table: np.ndarray, logs: bool) -> np.ndarray:
     return table if logs else np.log(np.maximum(table, 1e-300))
 
 
+def _top(observers: Sequence[Observer], n_control: int, n_treated: int) -> np.ndarray:
+    return np.concatenate([observer.table(n_control, n_treated) for observer in observers])
+
+
+_kept_top = functools.lru_cache(maxsize=8)(_top)
+
+
 def _descend(
     observers: Sequence[Observer], allocation: Allocation, sizes: tuple[int, ...]
 ) -> Iterator[tuple[tuple[int, int], Evidence]]:
     logs, largest, wanted = observers[0].control is None, max(sizes), set(sizes)
     splits = allocation.controls[largest]
-    top = np.concatenate(
-        [observer.table(max(splits), largest - min(splits)) for observer in observers]
-    )
+    corner = max(splits), largest - min(splits)
+    top = (_kept_top if corner[0] * corner[1] < 100_000 else _top)(observers, *corner)
     current = {k: _shrink(top, k, largest - k, logs) for k in splits}
     for n in range(largest, min(sizes) - 1, -1):
         if n < largest:

@@ -111,25 +111,3 @@ def show_looks(looks: pd.DataFrame, borrows: bool, **columns: Column) -> None:
         None,
         **styles | columns,
     )
-
-
-def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
-    """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
-    show_looks(looks, borrows, **columns)
-    row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]
-    text = (
-        f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "
-        f"probability {row.p_futility:.4f}. The decision is **{row.decision}**."
-    )
-    if row.n not in schedule:
-        text += " The design has no look at this size"
-        text += (
-            ", and no rule applies before its first."
-            if row.n < schedule[0]
-            else ", so its error rates do not cover it."
-        )
-    if row.look < len(looks):
-        last = looks.iloc[-1]
-        text += f" With all {last.n} outcomes the efficacy probability is {last.p_efficacy:.4f}."
-    headline(text, decision=row.decision, p_efficacy=row.p_efficacy, p_futility=row.p_futility)
-    return text

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from IPython.display import display
 
 from helpers import checks as check
 from helpers import simulation
@@ -19,7 +18,7 @@ from helpers.report._tables import Column, table
 from helpers.report._text import headline, literal, percent, say
 
 _TESTS = {"fisher": "Fisher", "cox": "Cox", "risk-difference": "Farrington-Manning"}
-_MEANINGS = {
+MEANINGS = {
     "efficacy": "stop enrolling, and follow everyone to the final analysis",
     "futility": "stop the trial",
     "continue": "keep enrolling",
@@ -86,20 +85,6 @@ def endings_figure(rows: Mapping[str, pd.Series], design: Any, early: str) -> No
     )
 
 
-def predicted(analysis: Any, n: int, design: Any, evidence: str = "") -> str:
-    """Show a Goldilocks design's `analysis` of `n` patients, and return its decision as a sentence."""
-    display(analysis)
-    evidence = evidence or f"$P_n$ is {analysis.p_now:.3f} and $P_{{max}}$ is {analysis.p_max:.3f}"
-    meaning = _MEANINGS.get(analysis.decision)
-    if analysis.decision == "efficacy" and analysis.p_sensitivity is not None:
-        meaning = "both goals are met"
-    text = f"With {n:,} patients enrolled, {evidence}. The decision is **{analysis.decision}**"
-    text += f": {meaning}." if meaning else "."
-    text = f"{text} {analysis.note}".strip()
-    headline(text, decision=analysis.decision, p_now=analysis.p_now, p_max=analysis.p_max)
-    return text
-
-
 class GoldilocksReport(Report):
     """A *truth* is a mapping of the arguments of the design's `operating_characteristics`."""
 
@@ -162,7 +147,7 @@ class GoldilocksReport(Report):
 
     def judge(self, analysis: Any, n: int) -> None:
         """Keep the `analysis` of `n` patients for the summary."""
-        meaning = _MEANINGS.get(analysis.decision, "")
+        meaning = MEANINGS.get(analysis.decision, "")
         if analysis.p_sensitivity is not None:
             evidence = (
                 f"the probabilities that sensitivity and specificity exceed their goals are "

@@ -100,3 +100,13 @@ def test_a_real_grid_checks_every_value_first(trialbook, tmp_path):
     assert table["title"].tolist() == ["'=1+1"] * 2
     assert (tmp_path / "out" / table["folder"][1] / "report.html").exists()
     assert real("[260, 600]").stderr.count("already done") == 2
+
+
+def test_a_grid_that_an_earlier_release_began_is_finished(runs, capsys):
+    assert sweep("[400]") == 0
+    (path,) = Path("out").glob("*/results.json")
+    old = json.loads(path.read_bytes()) | {"versions": {"trialbook": "0.1.0"}}
+    del old["parameters"]["confirmed"]
+    path.write_text(json.dumps(old | {"headline": {"power": float("-inf")}}))
+    assert (sweep("[400, 300]"), runs) == (0, [400, 300])
+    assert "made by trialbook 0.1.0" in capsys.readouterr().err

@@ -240,7 +240,9 @@ def test_own_missing_values_labels_and_dates(tmp_path):
         found = data.read(path, "survival", {"cutoff": "2025-03-11", "time_unit": "days"})
         assert found.values["control"][0].tolist() == [3, 10]
         write(frame, path, variable_value_labels={"event": {0: "Dead", 1: "Alive"}})
-        with pytest.raises(InputError, match="'Alive' is a label at odds with its code"):
+        with pytest.raises(
+            InputError, match="'Alive' is a label that may be at odds with its code"
+        ):
             data.read(path, "survival", {"cutoff": "2025-03-11"})
 
 
@@ -372,3 +374,61 @@ def test_the_walk_throughs(walk, file, rows, counted, column, trialbook, tmp_pat
     assert (read["patients"], read[column]) == (len(kept), kept.eval(counted).sum())
     assert results["warnings"] == []
     assert results["headline"]["decision"]
+
+
+def labelled(tmp_path, labels, **columns):
+    pyreadstat.write_sav(pd.DataFrame(columns), str(tmp_path / "t"), variable_value_labels=labels)
+    return tmp_path / "t"
+
+
+@pytest.mark.parametrize(
+    ("codes", "event"),
+    [({1: "No", 2: "Yes"}, True), ({1: "0", 2: "1"}, 1), ({1: "None", 2: "Any"}, "Any")],
+)
+def test_a_label_is_never_mistaken_for_another_code(codes, event, tmp_path):
+    path = labelled(tmp_path, {"outcome": codes}, outcome=[1] * 7 + [2] * 3)
+    found = data.read(path, "single-arm", {"event": event, "missing": "pending"})
+    assert found.values["treatment"] == (3, 7, 0, 0)
+
+
+def test_labels_that_say_censored_lost_or_missing(tmp_path):
+    arms = dict(arm=["control"] * 4, time=[1, 2, 3, 4])
+    path = labelled(tmp_path, {"censored": {1: "Yes", 2: "No"}}, **arms, censored=[1, 2, 2, 2])
+    assert totals(data.read(path, "survival"))[1] == [3, 0]
+    codes = {"status": {0: "Alive", 1: "Dead", 2: "Lost to follow-up"}}
+    found = data.read(labelled(tmp_path, codes, **arms, status=[0, 1, 1, 2]), "survival")
+    assert found.summary.loc[0, ["events", "at risk", "lost"]].tolist() == [2, 1, 1]
+    path = labelled(tmp_path, {"outcome": {999: "Missing"}}, **arms, outcome=[1, 3, 999, 5])
+    assert data.read(path, "continuous", {"missing": "lost"}).values["control"] == (3, 3, 2)
+    with pytest.warns(DesignWarning, match="suggests censoring"):
+        data.read(
+            pd.DataFrame(arms).assign(c_censor=[0, 1, 0, 1]),
+            "survival",
+            {"columns": {"event": "c_censor"}},
+        )
+
+
+def test_redcap_with_its_own_key_and_the_arm_only_at_baseline():
+    frame = pd.DataFrame(
+        {
+            "study_no": [1, 1, 2, 2],
+            "redcap_event_name": ["start", "end"] * 2,
+            "arm": ["control", None, "treatment", None],
+            "outcome": [None, 0, None, 1],
+        }
+    )
+    with pytest.raises(InputError, match=r"'study_no'.* repeats"):
+        data.read(frame, "binary", {"missing": "pending"})
+    found = data.read(frame, "binary", {"where": {"redcap_event_name": "end"}})
+    assert found.values == {"control": (0, 1, 0, 0), "treatment": (1, 0, 0, 0)}
+
+
+def test_no_patient_is_taken_for_a_header_or_named_by_a_rare_value(tmp_path, capsys):
+    rows = [
+        f"P{k},1950-01-{k + 10},{'control,no response' if k % 2 else 'treatment,response'},"
+        for k in range(1, 13)
+    ]
+    (tmp_path / "t.csv").write_text("Name,DOB,Grp,Result,Note\n" + "\n".join(rows) + "Jane Doe")
+    with pytest.raises(InputError, match="has no column"):
+        data.read(tmp_path / "t.csv", "binary")
+    assert not re.search(r"P\d|1950|Jane", inspected(tmp_path / "t.csv", capsys)[0])

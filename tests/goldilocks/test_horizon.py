@@ -232,8 +232,17 @@ def test_refusals_and_cautions():
             replace(ONE_ARM, **change)
     with pytest.raises(InputError, match="hazard_steps"):
         ONE_ARM.trace(treatment_rate=0.6, accrual_rate=4, hazard_steps=[[6, 0]])
-    with pytest.warns(DesignWarning, match="no follow-up beyond the time 2"):
+    with pytest.warns(DesignWarning, match="typical look at 40 .* rests on the vague prior"):
         ONE_ARM.trace(treatment_rate=0.6, accrual_rate=100)
+    with pytest.warns(DesignWarning, match="little follow-up from the time 2 to 6"):
+        ONE_ARM.analyse(treatment=arm(0, 10, lost=[2.1] * 50), final=True)
+
+
+def test_fishers_p_value_is_the_whole_tail_when_treatment_is_no_better():
+    for x in (20, 30):
+        found = BinaryDesign(max_n=120, test="fisher").analyse((30, 30, 0), (x, 60 - x, 0))
+        theirs = stats.fisher_exact([[x, 60 - x], [30, 30]], alternative="greater")
+        assert found.p_value == pytest.approx(theirs.pvalue)
 
 
 BOTH = CoprimaryDesign(first=ONE_ARM, second=replace(ONE_ARM, horizon=3, goal=0.7))

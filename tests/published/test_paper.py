@@ -10,16 +10,17 @@ from helpers.published import Paper
 from helpers.published._paper import _agreement
 
 CHAPTERS = {
-    "rondano": "probability_of_success",
-    "kwiatkowski": "monitoring_priors",
-    "broglio": "goldilocks",
-    "wu": "interim_timing",
+    "rondano": "probability_of_success/reproduction",
+    "kwiatkowski": "monitoring_priors/reproduction",
+    "broglio": "goldilocks/reproduction",
+    "wu": "interim_timing/reproduction",
+    "sponsors": "goldilocks/real_trials",
 }
 
 
 def stored_cells(name):
     """The comparisons in the stored notebook, which nbval holds equal to a fresh run."""
-    notebook = json.loads(notebooks()[f"{CHAPTERS[name]}/reproduction"].read_text(encoding="utf-8"))
+    notebook = json.loads(notebooks()[CHAPTERS[name]].read_text(encoding="utf-8"))
     tables = [table for table in records(notebook, "table") if "verdict" in table["columns"]]
     return pd.concat(pd.DataFrame(table["rows"], columns=table["columns"]) for table in tables)
 
@@ -69,3 +70,16 @@ def test_verdicts():
     assert cells.loc["Interim bound, Pocock", "tolerance"] == pytest.approx(0.0005 + 4 * 0.005)
     with pytest.raises(InputError):
         paper.add_text("No such number", 1)
+
+
+def test_a_fitted_value_explains_a_miss_but_never_reproduces():
+    paper = Paper("wu")
+    cells = paper.cells.query("source == 'Table A4'")[:3]
+    gaps = [(0, 5), (5, 0), (5, 5)]  # of the first value, and of the fitted one
+    for cell, (first, fitted) in zip(cells.itertuples(), gaps, strict=True):
+        paper.add(cell.source, cell.row, cell.column, float(cell.printed) + first)
+        paper.add(cell.source, cell.row, cell.column, float(cell.printed) + fitted, fitted=True)
+    verdicts = [
+        paper.compare("Table A4", second)["verdict"][:3].tolist() for second in (False, True)
+    ]
+    assert verdicts == [["reproduced", "differs", "unexplained"], ["misses", "agrees", "misses"]]

@@ -1,0 +1,87 @@
+"""What a user waits for: reports, compiling and start-up, now and in the first release."""
+
+import io
+import os
+import subprocess
+import sys
+import sysconfig
+import tarfile
+import tempfile
+from pathlib import Path
+
+from benchmarks.timing import Row, duration, seconds
+
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "6d5d38c"
+_SURVIVAL = (
+    "from helpers.goldilocks import SurvivalDesign as D; "
+    "D(max_n=40, looks=[20], futility_threshold=0.1, follow_up=1).type_i_error(1, 1, n_trials=2); "
+    "D(max_n=40, looks=[20], futility_threshold=0.1, follow_up=1).trace("
+    "control_hazard=1, hazard_ratio=1, accrual_rate=1)"
+)
+
+
+def _time(code: Path, arguments: list[str], exit_code: int = 0, **variables: str) -> float:
+    environment = {name: v for name, v in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= variables | {"PYTHONPATH": str(code)}
+
+    def run() -> None:
+        done = subprocess.run(
+            [sys.executable, *arguments], cwd=code, env=environment, capture_output=True
+        )
+        assert done.returncode == exit_code, done.stderr
+
+    return seconds(run, 1, warm_up=False)
+
+
+def _first_and_later(code: Path, notebook: str | None) -> list[float]:
+    """With no compiled kernels, then with them. Without a notebook, just the survival kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        report = ["-m", "helpers.cli", "run", str(notebook), "-o", f"{folder}/out", "--overwrite"]
+        arguments = report if notebook else ["-c", _SURVIVAL]
+        return [_time(code, arguments, NUMBA_CACHE_DIR=folder) for _ in range(2)]
+
+
+def _refusal(code: Path, has_bytecode: bool) -> float:
+    refused = ["-m", "helpers.cli", "run", "goldilocks/survival", "-p", "alpha", "2"]
+    if has_bytecode:
+        return _time(code, refused, 2)
+    with tempfile.TemporaryDirectory() as folder:  # only the standard library had any
+        library = ["-m", "compileall", "-qq", "-j0", "-x", "site-packages|test"]
+        _time(code, [*library, sysconfig.get_path("stdlib")], PYTHONPYCACHEPREFIX=folder)
+        return _time(code, refused, 2, PYTHONPYCACHEPREFIX=folder)
+
+
+def _row(task: str, before: float, now: float, share: float) -> Row:
+    measured = f"{duration(now)}, from {duration(before)} ({now / before:.0%})"
+    return Row(task, measured, f"≤ {share:.0%}", now <= share * before)
+
+
+def measure() -> list[Row]:
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        survival, binary, kernels = (
+            [_first_and_later(code, notebook) for code in (Path(folder), ROOT)]
+            for notebook in ("goldilocks/survival", "goldilocks/binary", None)
+        )
+        refusals = _refusal(Path(folder), False), _refusal(ROOT, True)
+    compiling = [first - later for first, later in kernels]
+    horizon = _first_and_later(ROOT, "goldilocks/horizon")[0]
+    return [
+        _row("Survival report, first run", survival[0][0], survival[1][0], 60 / 103),
+        _row("Survival report, later", survival[0][1], survival[1][1], 35 / 43),
+        _row("Compiling the survival kernels", compiling[0], compiling[1], 0.5),
+        _row("Binary Goldilocks report, first run", binary[0][0], binary[1][0], 25 / 43),
+        _row("Binary Goldilocks report, later", binary[0][1], binary[1][1], 15 / 26),
+        _row("A refused value, just after installing", *refusals, 4 / 18),
+        Row(
+            "Event-free report, first run",
+            duration(horizon),
+            "≤ survival's",
+            horizon <= survival[1][0],
+        ),
+    ]

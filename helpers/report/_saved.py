@@ -1,0 +1,48 @@
+"""Called by users' saved copies of the notebooks, and by nothing in the book."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from IPython.display import display
+
+from helpers.report._designs import show_looks
+from helpers.report._goldilocks import MEANINGS
+from helpers.report._tables import Column
+from helpers.report._text import headline
+
+
+def predicted(analysis: Any, n: int, design: Any, evidence: str = "") -> str:
+    """Show a Goldilocks design's `analysis` of `n` patients, and return its decision as a sentence."""
+    display(analysis)
+    evidence = evidence or f"$P_n$ is {analysis.p_now:.3f} and $P_{{max}}$ is {analysis.p_max:.3f}"
+    meaning = MEANINGS.get(analysis.decision)
+    if analysis.decision == "efficacy" and analysis.p_sensitivity is not None:
+        meaning = "both goals are met"
+    text = f"With {n:,} patients enrolled, {evidence}. The decision is **{analysis.decision}**"
+    text += f": {meaning}." if meaning else "."
+    text = f"{text} {analysis.note}".strip()
+    headline(text, decision=analysis.decision, p_now=analysis.p_now, p_max=analysis.p_max)
+    return text
+
+
+def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
+    """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
+    show_looks(looks, borrows, **columns)
+    row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]
+    text = (
+        f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "
+        f"probability {row.p_futility:.4f}. The decision is **{row.decision}**."
+    )
+    if row.n not in schedule:
+        text += " The design has no look at this size"
+        text += (
+            ", and no rule applies before its first."
+            if row.n < schedule[0]
+            else ", so its error rates do not cover it."
+        )
+    if row.look < len(looks):
+        last = looks.iloc[-1]
+        text += f" With all {last.n} outcomes the efficacy probability is {last.p_efficacy:.4f}."
+    headline(text, decision=row.decision, p_efficacy=row.p_efficacy, p_futility=row.p_futility)
+    return text
