@@ -45,6 +45,9 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [trialbook.css]
     myst_heading_anchors: 3
+    # A slider is stored a second time for JupyterLab, in a form that the book does not use.
+    suppress_warnings: [mystnb.unknown_mime_type]
+    html_theme_options: {navbar_persistent: []}  # the sidebar has the search field already
     nb_render_markdown_format: myst
     nb_code_prompt_show: "Show code"
     nb_code_prompt_hide: "Hide code"

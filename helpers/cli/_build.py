@@ -85,7 +85,8 @@ def build(folder: Path, run_notebooks: bool) -> Path:
         import vl_convert  # its bundle of Vega needs no network
 
         bundle = vl_convert.javascript_bundle()  # type: ignore[call-arg]
-        (source / "book/_static/vega.js").write_text(bundle, encoding="utf-8")
+        scoped = f"(() => {{{bundle}\n}})();"  # its short names would clash with Sphinx's
+        (source / "book/_static/vega.js").write_text(scoped, encoding="utf-8")
         jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
         options = ["--warningiserror", "--keep-going", "--nitpick", "--quiet"]
         done = subprocess.run(

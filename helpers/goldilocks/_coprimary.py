@@ -26,7 +26,7 @@ _TRUTH = ("control_rate", "treatment_rate", "dropout", "hazard_steps")
 class CoprimaryDesign(EventFreeTrials):
     """Stops enrolling if Pₙ is high for both endpoints, and for futility if Pₘₐₓ is low for either.
 
-    `first` and `second` are `HorizonDesign`s with the same size, looks, thresholds and arms. The
+    `first` and `second` are each a `HorizonDesign`, with the same size, looks, thresholds and arms. The
     trial succeeds if both of their final tests do.
 
     In every method, `first` and `second` are mappings with that endpoint's arguments to the

@@ -102,6 +102,7 @@ def as_html(cells: pd.DataFrame, caption: str = "") -> str:
         return f"<tr>{''.join(parts)}</tr>"
 
     body = "\n".join(row(values, "td") for values in cells.itertuples(index=False))
+    body = body.replace("\u00a0±", " ±")  # in a tight column, an error goes under its value
     title = f'<p class="table-caption">{html.escape(caption)}</p>' if caption else ""
     return (
         f'<div class="trialbook-table mathjax_ignore">{title}<div class="scroll">'
