@@ -45,7 +45,7 @@ OTHER_TRIALS = {
             heterogeneity_scale=0.1,
             data_file="example:binary",
         ),
-        {"decision": "efficacy"},
+        {"decision": "continue", "z": 2.927927},  # Pearson's, below the bound of 3.002
     ),
     "borrowing controls only, lower is better, other units, net gain": (
         "interim_timing/design",

@@ -1,10 +1,14 @@
 """Runs a notebook through papermill, in a kernel of this very Python."""
 
+import contextlib
 import json
 import logging
 import os
+import signal
 import sys
 import tempfile
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -12,6 +16,7 @@ from unittest import mock
 import nbformat
 import papermill
 import zmq
+from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.translators import PythonTranslator
 from traitlets.config import Config
@@ -22,6 +27,7 @@ from helpers.cli import _notebooks as notebooks
 from helpers.cli._notebooks import RunError
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
 _INPUT_ERRORS = ("InputError", "UnreachableTargetError")
 
 
@@ -76,13 +82,41 @@ def _prepare_kernel(folder: Path) -> tuple[dict[str, str], Config]:
     return environment | {"PYTHONSAFEPATH": "1"}, config
 
 
+@contextlib.contextmanager
+def _no_orphans() -> Iterator[type[AsyncKernelManager]]:
+    """nbclient leaves a kernel running if Ctrl-C comes while it starts."""
+    launched = []
+
+    class Manager(AsyncKernelManager):
+        async def _async_launch_kernel(self, *arguments: Any, **options: Any) -> None:
+            caught: list[int] = []
+            # Only the main thread gets signals, and in a notebook this is another.
+            held = _INTERRUPTS * (threading.current_thread() is threading.main_thread())
+            usual = {n: signal.signal(n, lambda n, _: caught.append(n)) for n in held}
+            try:
+                await super()._async_launch_kernel(*arguments, **options)
+                launched.append(getattr(self.provisioner, "process", None))
+            finally:
+                for number, handler in usual.items():
+                    signal.signal(number, handler)
+            if caught:
+                raise KeyboardInterrupt
+
+    try:
+        yield Manager
+    finally:
+        for process in filter(None, launched):
+            process.kill()
+            process.wait()
+
+
 def _run_cells(
     name: str, notebook: Any, parameters: dict[str, Any] | None, quiet: bool = False
 ) -> Any:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # In a log, wait long enough that a refused value is the only line.
     progress = {"desc": name, "leave": False} | ({} if sys.stderr.isatty() else {"delay": 8})
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, _no_orphans() as manager:
         environment, config = _prepare_kernel(Path(folder))
         try:
             with mock.patch.dict(os.environ, environment | {WATCHED: "" if quiet else "1"}):
@@ -93,6 +127,7 @@ def _run_cells(
                     kernel_name="python3",
                     progress_bar=False if quiet else progress,
                     config=config,
+                    kernel_manager_class=manager,
                 )
         except papermill.PapermillExecutionError as error:
             if error.ename in _INPUT_ERRORS:

@@ -146,6 +146,7 @@ def plain_trial(design, rng, rates):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:in these data an arm has no event")
 @pytest.mark.parametrize(
     ("design", "rates"),
     [
