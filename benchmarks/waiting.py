@@ -26,9 +26,10 @@ def _time(code: Path, arguments: list[str], exit_code: int = 0, **variables: str
     environment |= variables | {"PYTHONPATH": str(code)}
 
     def run() -> None:
-        done = subprocess.run(
-            [sys.executable, *arguments], cwd=code, env=environment, capture_output=True
-        )
+        # The kernel drops its own folder from the path, so that folder must not be the code's.
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, *arguments]
+            done = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
         assert done.returncode == exit_code, done.stderr
 
     return seconds(run, 1, warm_up=False)

@@ -79,7 +79,8 @@ def _prepare_kernel(folder: Path) -> tuple[dict[str, str], Config]:
     ):  # a socket's limit
         config.KernelManager.transport, config.KernelManager.ip = "ipc", sockets
     environment = {"JUPYTER_PATH": str(folder), "IPYTHONDIR": str(folder / "ipython")}
-    return environment | {"PYTHONSAFEPATH": "1"}, config
+    # The kernel is killed at the end, so its temporary files go where we will delete them.
+    return environment | {"PYTHONSAFEPATH": "1", "TMPDIR": str(folder)}, config
 
 
 @contextlib.contextmanager
@@ -128,6 +129,7 @@ def _run_cells(
                     progress_bar=False if quiet else progress,
                     config=config,
                     kernel_manager_class=manager,
+                    shutdown_kernel="immediate",  # a graceful exit is slow, and can abort noisily
                 )
         except papermill.PapermillExecutionError as error:
             if error.ename in _INPUT_ERRORS:

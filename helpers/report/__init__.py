@@ -4,6 +4,9 @@ Tables and headline results also travel in their output's metadata, from where `
 collects them.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from helpers.report._comparison import comparison, tally
 from helpers.report._data import describe, load
 from helpers.report._designs import calibrated, overrun, side_by_side
@@ -14,10 +17,8 @@ from helpers.report._goldilocks import (
     look_rules,
     trace_figure,
 )
-from helpers.report._monitoring import MonitoringReport
 from helpers.report._page import Report, around
 from helpers.report._saved import predicted, replayed
-from helpers.report._sequential import SequentialReport
 from helpers.report._slider import slider
 from helpers.report._tables import table
 from helpers.report._text import (
@@ -31,6 +32,10 @@ from helpers.report._text import (
     start,
     with_se,
 )
+
+if TYPE_CHECKING:
+    from helpers.report._monitoring import MonitoringReport
+    from helpers.report._sequential import SequentialReport
 
 __all__ = [
     "COLOURS",
@@ -68,3 +73,10 @@ __all__ = [
     "trace_figure",
     "with_se",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """These two load their chapters and `scipy.stats`, which no other report should wait for."""
+    if name not in ("MonitoringReport", "SequentialReport"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}._{name[:-6].lower()}"), name)
