@@ -1,6 +1,5 @@
-"""Priors for a piecewise exponential model, and the caution when one alone must predict."""
+"""Priors for a piecewise exponential model."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,18 +29,3 @@ def as_tuples(priors: np.ndarray) -> tuple:
     if control != treated:
         return control, treated
     return control[0] if len(set(control)) == 1 else control
-
-
-def check_exposure(
-    cuts: Sequence[float], priors: np.ndarray, longest: Sequence[float], ahead: float, where: str
-) -> None:
-    """`longest` is each arm's longest follow-up at a look, and predictions reach `ahead` of that."""
-    for seen, own in zip(longest, priors, strict=True):
-        for cut, (events, exposure) in zip(cuts, own[1:], strict=True):
-            if seen <= cut < seen + ahead and (events < 1 or (events == 1 and exposure < cut)):
-                check.caution(
-                    f"{where} an arm has no follow-up beyond the time {cut:g} in cuts, so its predictions "
-                    f"there rest on the vague prior alone; write cuts = {[cut for cut in cuts if cut < seen]}, "
-                    "or give an informative prior"
-                )
-                return

@@ -22,7 +22,7 @@ from helpers.goldilocks._design import (
     checked_priors,
     verdict,
 )
-from helpers.goldilocks._hazards import as_tuples, check_exposure, priors_by_interval
+from helpers.goldilocks._hazards import as_tuples, priors_by_interval
 from helpers.goldilocks._imputation import (
     Followed,
     Interim,
@@ -254,7 +254,16 @@ class SurvivalDesign(GoldilocksDesign):
         """`longest` is each arm's longest follow-up at a look, `wait` before enrolment would end."""
         if self.proportional_hazards:  # either arm's follow-up then informs both
             longest = [max(longest)] * 2
-        check_exposure(self.cuts, self._model.priors, longest, wait + self.follow_up, where)
+        cuts, ahead = self.cuts, wait + self.follow_up
+        for seen, own in zip(longest, self._model.priors, strict=True):
+            for cut, (events, exposure) in zip(cuts, own[1:], strict=True):
+                if seen <= cut < seen + ahead and (events < 1 or (events == 1 and exposure < cut)):
+                    check.caution(
+                        f"{where} an arm has no follow-up beyond the time {cut:g} in cuts, so its predictions "
+                        f"there rest on the vague prior alone; write cuts = {[cut for cut in cuts if cut < seen]}, "
+                        "or give an informative prior"
+                    )
+                    return
 
     def _wins(self, data: Interim, rng: np.random.Generator, size: int) -> np.ndarray:
         work = workspace(data.times.size + sum(data.to_enrol))
