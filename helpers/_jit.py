@@ -1,7 +1,8 @@
 """Numba as the hot loops use it: releasing the GIL, and cached outside the package's folder.
 
 Kernels are plain loops over numbers. An array expression, or an assignment of one array to a slice
-of another, makes Numba compile its own formatting of errors, which takes seconds.
+of another, makes Numba compile its own formatting of errors, which takes seconds. Random numbers
+are drawn as arrays: Numba counts references around each single draw, which triples its cost.
 """
 
 import functools

@@ -67,10 +67,10 @@ def _impute_events(
                 for k in range(pieces - 1, -1, -1):
                     hazard[k], later[k] = rng.standard_gamma(shape[k]) / rate[k], whole
                     whole += hazard[k] * (ends[k + 1] - ends[k])
-                events = 0
+                events, luck = 0, rng.standard_exponential(waiting)
                 for j in range(waiting):
                     risk = hazard[piece_of[j]] * time_left[j] + later[piece_of[j]]
-                    events += rng.standard_exponential() < risk
+                    events += luck[j] < risk
                 found[0, arm, t, m] = events
                 # Future patients are alike, so skip from one with an event to the next.
                 reached = np.floor(rng.standard_exponential() / whole)

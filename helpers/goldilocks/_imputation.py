@@ -8,7 +8,7 @@ from scipy import special
 
 from helpers._jit import compiled, inner
 from helpers.goldilocks._one_ratio import draw_scales, envelope
-from helpers.goldilocks._survival_tests import Model, statistic, update, workspace
+from helpers.goldilocks._survival_tests import Model, log_rank_side, statistic, update, workspace
 
 SETTLING_ERROR = 0.001
 
@@ -87,18 +87,6 @@ def settling_counts(threshold: float, most: int) -> np.ndarray:
     return counts
 
 
-@inner
-def _event_time(start: float, exposure: float, scales: np.ndarray, starts: np.ndarray) -> float:
-    """When a patient at risk from `start` has used up `exposure`; `scales` are 1 / hazard."""
-    for piece in range(scales.size - 1):
-        if start < starts[piece + 1]:
-            available = (starts[piece + 1] - start) / scales[piece]
-            if exposure < available:
-                return start + exposure * scales[piece]
-            start, exposure = starts[piece + 1], exposure - available
-    return start + exposure * scales[-1]
-
-
 @compiled
 def impute(
     rng: np.random.Generator,
@@ -110,7 +98,8 @@ def impute(
 ) -> np.ndarray:
     """The final statistic in each imputed completion of the trial.
 
-    It stops early if, by `settle`, too few beat the lower of `levels` or enough beat the higher.
+    It stops early if, by `settle`, too few beat the lower of `levels` or enough beat the higher. A
+    statistic that is plainly outside them may be given as ±∞.
     """
     n, future = data.times.size, data.to_enrol[0] + data.to_enrol[1]
     # The patients whose outcome is open come first, so that the loops over them vectorise.
@@ -129,11 +118,7 @@ def impute(
         arms[enrolled + j] = ((j + 1) * data.to_enrol[1]) // future - (
             j * data.to_enrol[1]
         ) // future
-    posterior, horizon, drawn = (
-        update(data.times, data.codes, model),
-        np.empty(closed),
-        np.empty(closed),
-    )
+    posterior, horizon = update(data.times, data.codes, model), np.empty(closed)
     scales = np.empty((2, posterior.shape[1]))
     bound = envelope(posterior, model) if model.ratio_sd else (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     results, above_low, above_high = np.empty(settle.shape[1] - 1), 0, 0
@@ -145,24 +130,27 @@ def impute(
                 for piece in range(scales.shape[1]):
                     events = max(rng.standard_gamma(posterior[arm, piece, 0]), 1e-200)
                     scales[arm, piece] = posterior[arm, piece, 1] / events
+        luck = rng.standard_exponential(future + closed)
         left = model.follow_up  # the last patient has this much, and each earlier one a gap more
-        for j in range(closed - 1, enrolled - 1, -1):
-            horizon[j] = left
-            left += rng.standard_exponential() / data.accrual_rate
+        for j in range(future):
+            horizon[closed - 1 - j] = left
+            left += luck[j] / data.accrual_rate
         for j in range(enrolled):
             horizon[j] = so_far[j] + left
+        drawn = luck[future:]
         for j in range(closed):
-            drawn[j] = rng.standard_exponential()
-        if scales.shape[1] == 1:
-            control, treated = scales[0, 0], scales[1, 0]
+            times[j] = so_far[j]
+        for piece in range(scales.shape[1]):  # each interval uses up some of the drawn exposure
+            control, treated, end = scales[0, piece], scales[1, piece], model.starts[piece + 1]
             for j in range(closed):
-                drawn[j] = so_far[j] + drawn[j] * (treated if arms[j] else control)
-        else:
-            for j in range(closed):
-                drawn[j] = _event_time(so_far[j], drawn[j], scales[arms[j]], model.starts)
+                scale, time, exposure = treated if arms[j] else control, times[j], drawn[j]
+                available = max(end - time, 0.0) / scale
+                times[j] = time + exposure * scale if exposure < available else max(time, end)
+                drawn[j] = max(exposure - available, 0.0)
         for j in range(closed):
-            times[j], codes[j] = min(drawn[j], horizon[j]), arms[j] + 2 * (drawn[j] < horizon[j])
-        results[m] = statistic(times, codes, model, work)
+            times[j], codes[j] = min(times[j], horizon[j]), arms[j] + 2 * (times[j] < horizon[j])
+        side = log_rank_side(times, codes, work, model.benefit, levels) if model.test is None else 0
+        results[m] = side or statistic(times, codes, model, work)
         above_low += results[m] > levels[0]
         above_high += results[m] > levels[1]
         if above_low <= settle[0, m + 1] or above_high >= settle[1, m + 1]:

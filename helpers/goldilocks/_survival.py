@@ -267,8 +267,9 @@ class SurvivalDesign(GoldilocksDesign):
 
     def _wins(self, data: Interim, rng: np.random.Generator, size: int) -> np.ndarray:
         work = workspace(data.times.size + sum(data.to_enrol))
-        draws = impute(rng, data, self._model, work, never_settle(size), (0.0, 0.0))
-        return np.array([(draws > self._critical(self.alpha)).sum()])
+        critical = self._critical(self.alpha)
+        draws = impute(rng, data, self._model, work, never_settle(size), (critical, critical))
+        return np.array([(draws > critical).sum()])
 
     def operating_characteristics(
         self,

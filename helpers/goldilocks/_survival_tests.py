@@ -29,16 +29,22 @@ def workspace(n: int) -> np.ndarray:
 
 
 @inner
+def _typical_time(times: np.ndarray) -> float:
+    typical = 1e-300
+    for i in range(0, times.size, 8):
+        typical += times[i] * (8 / times.size)
+    return typical
+
+
+@inner
 def _sort(times: np.ndarray, codes: np.ndarray, work: np.ndarray) -> np.ndarray:
     """Keys in order of time: a time's bits with the code in the last two.
 
     Survival times fall about evenly into buckets of t / (t + mean), so a counting pass leaves
     little to do. Two passes without branches do most of that, and an insertion sort the rest.
     """
-    n, typical = times.size, 1e-300
+    n, typical = times.size, _typical_time(times)
     keys, bucket, first, bits = work[0, :n], work[1, :n], work[2, : 2 * n + 2], times.view(np.int64)
-    for i in range(0, n, 8):
-        typical += times[i] * (8 / n)
     for b in range(2 * n + 2):
         first[b] = 0
     for i in range(n):
@@ -89,6 +95,47 @@ def _log_rank(keys: np.ndarray) -> float:
         variance += term * (1 - share)
         events = 0
     return (observed - expected) / math.sqrt(variance) if variance > 0 else np.nan
+
+
+@inner
+def log_rank_side(
+    times: np.ndarray, codes: np.ndarray, work: np.ndarray, benefit: float, levels: tuple
+) -> float:
+    """−∞ if the log-rank z must be below both positive `levels`, ∞ if above both, and else 0.
+
+    It counts the patients in bins of time, in a quarter of the time that a sort takes. Whatever the
+    order within a bin, the treated share of the risk set is least if the bin's treated leave first,
+    and greatest if its controls do. That bounds the expected events and their variance.
+    """
+    n, typical, bins = times.size, _typical_time(times), times.size // 2
+    where, later = work[0, :n], work[1, : bins + 2]
+    for i in range(n):
+        where[i] = int(bins - bins * typical / (times[i] + typical))
+    for b in range(bins + 2):
+        later[b] = 0
+    for i in range(n):  # one number counts the four codes, each up to 32,767 in its 16 bits
+        later[np.uint64(where[i])] += 1 << (16 * codes[i])
+    total = 0
+    for b in range(bins, -1, -1):
+        total += later[b]
+        later[b] = total  # the patients in this bin or a later one
+    fewest = most = least_variance = most_variance = 0.0
+    for b in range(bins + 1):
+        start, end = later[b], later[b + 1]
+        events = (((start - end) >> 32) & 0xFFFF) + ((start - end) >> 48)
+        start, end = start + (start >> 32), end + (end >> 32)  # with an event or without
+        controls, treated = start & 0xFFFF, (start >> 16) & 0xFFFF
+        controls_left, treated_left = end & 0xFFFF, (end >> 16) & 0xFFFF
+        low = treated_left / max(treated_left + controls, 1)
+        high = treated / max(treated + controls_left, 1)
+        ties = (controls_left + treated_left) / max(controls + treated, 1)  # their least factor
+        fewest, most = fewest + events * low, most + events * high
+        least_variance += events * low * (1 - high) * ties
+        most_variance += events * high * (1 - low)
+    ends = benefit * ((total >> 48) - fewest), benefit * ((total >> 48) - most)
+    if max(ends[0], ends[1]) < levels[0] * math.sqrt(least_variance) - 1e-6:
+        return -np.inf
+    return np.inf if min(ends[0], ends[1]) > levels[1] * math.sqrt(most_variance) + 1e-6 else 0.0
 
 
 @inner

@@ -53,6 +53,34 @@ def test_log_rank_and_cox_match_statsmodels_with_and_without_ties(seed, digits):
     )
 
 
+def imputed(data, levels, count, **changes):
+    model, size = replace(DESIGN, **changes)._model, data.times.size + sum(data.to_enrol)
+    work, settle = _survival_tests.workspace(size), _imputation.never_settle(count)
+    return _imputation.impute(np.random.default_rng(0), data, model, work, settle, levels)
+
+
+@pytest.mark.parametrize("lower_is_better", [True, False])
+@pytest.mark.parametrize("digits", [8, 0, -1])
+@pytest.mark.parametrize("n", [0, 1, 5, 30, 300, 30_000])
+def test_the_shortcut_never_puts_a_log_rank_statistic_on_the_wrong_side(n, digits, lower_is_better):
+    times, events, treated = sample(n, n, digits)
+    treated = treated if lower_is_better else 1 - treated
+    codes, at_risk = (treated + 2 * events).astype(np.int8), ~events & (np.arange(n) % 3 == 0)
+    data, count = _imputation.Interim(times, codes, at_risk, (n // 9, 1), 5.0), 20 + 600 * (n < 999)
+    if n == 30_000:
+        data = data._replace(to_enrol=(0, 0))
+    exact = imputed(data, (-np.inf, np.inf), count, lower_is_better=lower_is_better)
+    centre, shortcuts = max(np.median(exact), 0.5), 0
+    for level in centre * np.array([0.3, 0.8, 0.95, 1, 1.05, 1.2, 2]):
+        quick = imputed(data, (level, 1.02 * level), count, lower_is_better=lower_is_better)
+        is_right = np.select(
+            [quick == np.inf, quick == -np.inf], [exact > 1.02 * level, exact < level]
+        )
+        assert np.all((quick == exact) | (is_right == 1))
+        shortcuts += (quick != exact).sum()
+    assert shortcuts > count or n < 30 or digits < 8
+
+
 @pytest.mark.parametrize("n", [6, 80, 3000])
 def test_posterior_of_two_gamma_hazards_is_a_beta_probability(n):
     times, events, treated = sample(1, n)
