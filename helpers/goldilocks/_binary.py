@@ -13,10 +13,7 @@ from helpers import checks as check
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._beta_binomial import chance_of_win, count_at_looks
 from helpers.goldilocks._binary_tests import by_totals
-from helpers.goldilocks._design import (
-    MAX_ENROLLED,
-    GoldilocksAnalysis,
-)
+from helpers.goldilocks._design import MAX_ENROLLED, GoldilocksAnalysis
 from helpers.goldilocks._patients import Scenario
 from helpers.goldilocks._rates import RateDesign
 from helpers.goldilocks._trials import Trials
@@ -24,7 +21,7 @@ from helpers.simulation import Workers
 
 
 @functools.lru_cache(maxsize=5)
-def _draws(seeds: tuple, trials: tuple[int, int], max_n: int, allocation: tuple[int, int]) -> tuple:
+def _draws(seeds: tuple, trials: tuple[int, int], max_n: int, allocation: Sequence[int]) -> tuple:
     """Arrivals, arms and luck, which all scenarios share. `trials` is (how many, of a block of how many)."""
     # One stream for each kind of draw keeps a trial the same whatever the block's size.
     streams, shape = _streams(seeds), (trials[0], max_n)
@@ -41,7 +38,7 @@ def _enrol(
     seeds: tuple,
     trials: tuple[int, int],
     sizes: tuple[int, ...],
-    allocation: tuple[int, int],
+    allocation: Sequence[int],
     delay: float,
     lower_is_better: bool,
     **scenario: Any,
@@ -204,18 +201,9 @@ class BinaryDesign(RateDesign):
         )
         return self._characteristics(scenarios, n_trials, seed, executor, by_look)
 
-    def _scenarios(
-        self,
-        control_rate: Any = None,
-        treatment_rate: Any = None,
-        accrual_rate: Any = None,
-        dropout: Any = 0.0,
-        accrual_steps: Any = None,
-    ) -> list[Scenario]:
-        is_timed = bool(self.outcome_delay)
-        return self._crossed(
-            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, is_timed
-        )
+    @property
+    def _is_timed(self) -> bool:
+        return bool(self.outcome_delay)
 
     @property
     def _block_size(self) -> int:

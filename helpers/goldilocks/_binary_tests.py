@@ -27,7 +27,7 @@ class FinalTest:
     alpha: float
     margin: float
     goal: float | None
-    priors: tuple[tuple[float, float], ...]  # control, treated
+    priors: tuple[tuple[float, ...], ...]  # control, treated
 
     def p_value(self, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
         """One-sided; for "posterior", the posterior probability of the null hypothesis."""
@@ -180,10 +180,8 @@ def _posterior_null(control: Any, treated: Any, margin: float) -> np.ndarray:
 
     # Counting failures instead swaps the arms' roles and leaves the probability as it is.
     swap = variance(second) < variance(first)
-    outer, inner = (
-        np.where(swap, second[::-1], first)[..., None],
-        np.where(swap, first[::-1], second)[..., None],
-    )
+    outer = np.where(swap, second[::-1], first)[..., None]
+    inner = np.where(swap, first[::-1], second)[..., None]
     # Only rates above the margin count. Nodes on both sides of that kink would lose accuracy.
     beyond = special.betainc(*outer[::-1], 1 - margin) if margin else np.ones(outer[0].shape)
     tails = beyond * special.ndtr(_Z_NODES)

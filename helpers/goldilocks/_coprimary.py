@@ -82,15 +82,9 @@ class CoprimaryDesign(EventFreeTrials):
 
         `p_now` and `p_max` are the lower of the two endpoints'. `note` has each one's own results.
         """
-        both = [
-            design._seen(
-                *map(
-                    check.mapping(name, arms, ("control", "treatment")).get,
-                    ("control", "treatment"),
-                )
-            )
-            for name, design, arms in zip(_NAMES, self._designs, (first, second), strict=True)
-        ]
+        both, keys = [], ("control", "treatment")
+        for name, design, arms in zip(_NAMES, self._designs, (first, second), strict=True):
+            both.append(design._seen(*map(check.mapping(name, arms, keys).get, keys)))
         sizes = [seen.by_arm(True)[0].tolist() for seen in both]
         if sizes[0] != sizes[1]:
             check.refuse("the size of the arms in second", sizes[1], f"that in first, {sizes[0]}")
@@ -189,7 +183,7 @@ class CoprimaryDesign(EventFreeTrials):
 
     def boundaries(self, **scenario: Any) -> pd.DataFrame:
         """Each endpoint's `HorizonDesign.boundaries`. Efficacy needs both, and futility either."""
-        (truth,) = self._one_scenario(scenario)
+        truth = self._one_scenario(scenario)
         tables = [
             design.boundaries(**truth[name]).assign(endpoint=name)
             for name, design in zip(_NAMES, self._designs, strict=True)
@@ -215,13 +209,10 @@ class CoprimaryDesign(EventFreeTrials):
             correlation=(correlation, lambda name, r: check.number(name, r, -1, 1, closed=True)),
         ):
             pace = {"accrual_rate": shared["accrual_rate"], "accrual_steps": accrual_steps}
-            each = {
-                name: (
-                    design._scenarios(**check.mapping(name, truth, _TRUTH), **pace),
-                    lambda _, one: one,
-                )
-                for name, design, truth in zip(_NAMES, self._designs, (first, second), strict=True)
-            }
+            each: dict[str, Any] = {}
+            for name, design, truth in zip(_NAMES, self._designs, (first, second), strict=True):
+                own = design._scenarios(**check.mapping(name, truth, _TRUTH), **pace)
+                each[name] = own, lambda _, one: one
             for pair in check.scenarios(**each):
                 columns = {
                     f"{name}_{key}": pair[name][key] for name in _NAMES for key in _TRUTH[:3]

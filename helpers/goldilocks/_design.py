@@ -55,37 +55,7 @@ class GoldilocksAnalysis(Analysis):
 def verdict(wins: bool, alpha: float, **test: float) -> dict[str, Any]:
     """The fields of a final analysis, where nothing is left to predict."""
     decision = "success" if wins else "failure"
-    return {
-        "decision": decision,
-        "p_now": float(wins),
-        "p_max": float(wins),
-        "alpha": alpha,
-        **test,
-    }
-
-
-def checked_priors(
-    value: Any, parts: str, count: int, name: str = "prior", more: str = ""
-) -> tuple[tuple[float, float], ...]:
-    """One pair of positive numbers for all `count` uses, or a pair for each."""
-    pairs = (
-        value
-        if check.is_list(value) and len(value) == count and check.is_list(value[0])
-        else [value] * count
-    )
-    if not all(
-        check.is_list(pair) and len(pair) == 2 and not check.is_list(pair[0]) for pair in pairs
-    ):
-        check.refuse(
-            name, value, f"[{parts}]" + f", or a list of {count} such pairs" * (count > 1) + more
-        )
-    return tuple(
-        (
-            check.number(f"an entry of {name}", a, 1e-6, 1e9),
-            check.number(f"an entry of {name}", b, 1e-6, 1e9),
-        )
-        for a, b in pairs
-    )
+    return dict(decision=decision, p_now=float(wins), p_max=float(wins), alpha=alpha, **test)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,12 +74,10 @@ class GoldilocksDesign:
         for name in ("success_threshold", "futility_threshold"):
             value, each = getattr(self, name), check.optional(check.fraction)
             # A single value stays single, so that `dataclasses.replace` can change the looks.
-            checked = (
-                check.per_look(name, value, each, len(looks))
-                if check.is_list(value)
-                else each(name, value)
-            )
-            check.store(self, **{name: checked})
+            if check.is_list(value):
+                check.store(self, **{name: check.per_look(name, value, each, len(looks))})
+            else:
+                check.store(self, **{name: each(name, value)})
 
     @property
     def _sizes(self) -> np.ndarray:
@@ -122,6 +90,11 @@ class GoldilocksDesign:
         return np.array(
             [np.broadcast_to(np.array(row, dtype=float), len(self.looks)) for row in rows]
         )
+
+    @property
+    def _first_rule(self) -> list[int]:
+        """The size at the first look that can stop the trial, if there is one."""
+        return self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1].tolist()
 
     def _thresholds_at(self, n: int) -> np.ndarray:
         """Those of the latest planned look that `n` patients have reached."""
@@ -165,14 +138,14 @@ class GoldilocksDesign:
             if self.looks and n > self.looks[0]:
                 rule = "the thresholds of the look before are used, and its error rates do not cover that"
             return f"The design has no look at this size, so {rule}. If enrolment has ended, set final to True."
-        off_plan = n not in (*self.looks, self.max_n)
-        return sentences(
+        off_plan = (
             f"Enrolment ended at {n:,} patients, which is not a planned size. The error rates "
-            "hold only roughly, and only if the outcomes played no part in that." * off_plan,
-            "The design counts a trial that was stopped for futility as a failure, whatever this test shows."
-            * bool(
-                decision == "success" and n < self.max_n and np.isfinite(self._thresholds[1]).any()
-            ),
+            "hold only roughly, and only if the outcomes played no part in that."
+        )
+        binding = "The design counts a trial that was stopped for futility as a failure, whatever this test shows."
+        may_be_futile = n < self.max_n and bool(np.isfinite(self._thresholds[1]).any())
+        return sentences(
+            off_plan * (n not in self._sizes), binding * (decision == "success" and may_be_futile)
         )
 
     def _analysis(
@@ -214,7 +187,9 @@ class GoldilocksDesign:
     ) -> Trials:
         """The first `size` trials of a block. They must not depend on `size`.
 
-        With `only_wins`, all that must be right is which of them succeed.
+        With `only_wins`, all that must be right is how many succeed. Few null trials would win
+        wherever they stopped, and only those need their looks. Designs that impute can then judge
+        them at each of the scenario's `levels` in one pass.
         """
         raise NotImplementedError
 
@@ -246,31 +221,20 @@ class GoldilocksDesign:
 
         The last row's `outcome` is "success" or "failure".
         """
-        scenarios = self._one_scenario(scenario)
-        block, index = divmod(
-            check.integer("trial", trial, 0, simulation.MAX_TRIALS), self._block_size
-        )
-        trials = self._traced(
-            scenarios[0], simulation.generator(check.seed(seed), block), index + 1
-        )
+        truth = self._one_scenario(scenario)
+        trial = check.integer("trial", trial, 0, simulation.MAX_TRIALS)
+        block, index = divmod(trial, self._block_size)
+        trials = self._traced(truth, simulation.generator(check.seed(seed), block), index + 1)
         end, outcome = (int(values[index]) for values in trials.endings())
-        last = (
-            "follow up"
-            if end == len(self.looks)
-            else "efficacy"
-            if trials.promising[index, end]
-            else "futility"
-        )
-        columns = {"n": self._sizes} | (
-            {"time": trials.time[index]} if scenarios[0]["accrual_rate"] else {}
-        )
-        table = pd.DataFrame(
-            columns | {name: values[index] for name, values in trials.details.items()}
-        )[: end + 1]
         result = "success" if outcome in (STOP_THEN_WIN, MAX_WIN) else "failure"
-        if last == "follow up" and not trials.follow_up:
-            last = result
-        return table.assign(decision=[*["continue"] * end, last], outcome=[*[""] * end, result])
+        if end < len(self.looks):
+            last = "efficacy" if trials.promising[index, end] else "futility"
+        else:
+            last = "follow up" if trials.follow_up else result
+        columns = ({"time": trials.time} if truth["accrual_rate"] else {}) | trials.details
+        table = pd.DataFrame({"n": self._sizes} | {name: by[index] for name, by in columns.items()})
+        decisions = {"decision": [*["continue"] * end, last], "outcome": [*[""] * end, result]}
+        return table[: end + 1].assign(**decisions)
 
     def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
         """The effect seen and the decision, for data that improve as `merit` goes from 0 to 1."""
@@ -283,30 +247,37 @@ class GoldilocksDesign:
         as typical as can be of the `scenario`, so a real trial's bounds will differ a little. A
         bound is missing where its rule is off, or where no such data would trigger it.
         """
-        (truth,), rows = self._one_scenario(scenario), []
+        truth, rows = self._one_scenario(scenario), []
         for n in self._sizes.tolist():
             typical = functools.cache(functools.partial(self._typical, truth, n))
             merits = (np.arange(1025) / 1024).tolist()
             # Decisions run from futility through going on to a win, and only their borders matter.
             losing = bisect.bisect(merits, False, key=lambda m: typical(m)[1] != "futility")
             winning = bisect.bisect(merits, False, key=lambda m: typical(m)[1] in WINS)
-            rows.append(
-                {
-                    "n": n,
-                    "futility": typical(merits[losing - 1])[0] if losing else np.nan,
-                    "efficacy": typical(merits[winning])[0] if winning < len(merits) else np.nan,
-                }
-            )
+            futility = typical(merits[losing - 1])[0] if losing else np.nan
+            efficacy = typical(merits[winning])[0] if winning < len(merits) else np.nan
+            rows.append({"n": n, "futility": futility, "efficacy": efficacy})
         return pd.DataFrame(rows)
 
-    def _one_scenario(self, scenario: dict[str, Any]) -> list[Scenario]:
+    def _one_scenario(self, scenario: dict[str, Any]) -> Scenario:
         scenarios = self._scenarios(**scenario)
         if len(scenarios) > 1:
             check.refuse("the scenario", scenario, "one value of each argument")
-        return scenarios
+        return scenarios[0]
 
-    def _success_rates(self, scenarios: list[Scenario], *run: Any) -> np.ndarray:
-        return self._rates_by_level(scenarios, None, *run)[:, 0]
+    def _successes(self, scenario: Scenario, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self._run(scenario, rng, size, only_wins=True).successes()
+
+    @property
+    def _null_block_size(self) -> int:
+        return self._block_size
+
+    def _success_rates(
+        self, scenarios: list[Scenario], n_trials: int, seed: int, executor: Workers
+    ) -> np.ndarray:
+        tasks = [functools.partial(self._successes, scenario) for scenario in scenarios]
+        wins = simulation.simulate(tasks, n_trials, seed, self._null_block_size, executor)
+        return np.array(wins) / n_trials
 
     def _at_level(self, level: float) -> Self:
         """For a design whose final test has an `alpha`."""
@@ -339,10 +310,10 @@ class GoldilocksDesign:
         def confirm(design: Self) -> np.ndarray:
             return design._success_rates(nulls, n_trials, simulation.fresh_seed(seed), executor)
 
-        grid = pd.DataFrame(map(inputs, nulls))
+        grid, errors_at = pd.DataFrame(map(inputs, nulls)), errors_at or rerun
         return hold_type_i_error(
             design_with,
-            errors_at or rerun,
+            errors_at,
             parameter,
             candidates,
             alpha,
@@ -351,26 +322,6 @@ class GoldilocksDesign:
             confirm,
             confidence,
         )
-
-    def _successes(
-        self, scenario: Scenario, levels: Any, rng: np.random.Generator, size: int
-    ) -> np.ndarray:
-        """At the design's own level; or at each of `levels`, if it can judge them all in one pass.
-
-        Few null trials would win wherever they stopped, and only those need their looks.
-        """
-        return np.array([self._run(scenario, rng, size, only_wins=True).successes()])
-
-    @property
-    def _null_block_size(self) -> int:
-        return self._block_size
-
-    def _rates_by_level(
-        self, nulls: list[Scenario], levels: Any, n_trials: int, seed: int, executor: Workers
-    ) -> np.ndarray:
-        tasks = [functools.partial(self._successes, null, levels) for null in nulls]
-        wins = simulation.simulate(tasks, n_trials, seed, self._null_block_size, executor)
-        return np.array(wins) / n_trials
 
     def _calibrate_at_once(
         self,
@@ -385,7 +336,7 @@ class GoldilocksDesign:
         alpha, n_trials = check.alpha(alpha), simulation.check_n_trials(run[0])
         for least in (multiples[0], 0.04):
             levels = alpha_candidates(alpha, least, multiples[1])
-            errors = self._rates_by_level(nulls, levels, *run)
+            errors = self._success_rates([null | {"levels": levels} for null in nulls], *run)
             if errors[:, 0].max() <= allowed_error(alpha, n_trials, confidence):
                 break
 

@@ -20,10 +20,10 @@ from helpers.goldilocks._design import (
     GoldilocksAnalysis,
     GoldilocksDesign,
     alpha_candidates,
-    checked_priors,
     verdict,
 )
 from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._priors import checked_priors, shortest
 from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
@@ -90,13 +90,12 @@ class DiagnosticDesign(GoldilocksDesign):
             check.store(
                 self, final_threshold=check.fraction("final_threshold", self.final_threshold)
             )
-        priors = checked_priors(self.prior, "a, b", 3)
         check.store(
             self,
             sensitivity_goal=check.fraction("sensitivity_goal", self.sensitivity_goal),
             specificity_goal=check.fraction("specificity_goal", self.specificity_goal),
             min_positives=check.integer("min_positives", self.min_positives, 0, self.max_n),
-            prior=priors[0] if len(set(priors)) == 1 else priors,
+            prior=shortest(checked_priors(self.prior, "a, b", 3)),
         )
 
     @property
@@ -109,21 +108,15 @@ class DiagnosticDesign(GoldilocksDesign):
 
     def fixed(self) -> Self:
         """The comparator with no looks: the same final analysis, always of `max_n` patients."""
-        return replace(
-            self,
-            looks=(),
-            success_threshold=None,
-            futility_threshold=None,
-            final_threshold=self._final,
-        )
+        no_rules: dict[str, Any] = {"success_threshold": None, "futility_threshold": None}
+        return replace(self, looks=(), final_threshold=self._final, **no_rules)
 
     def _posteriors(self, seen: np.ndarray) -> np.ndarray:
         return _above_goals(seen, *self._key)
 
     def _meets(self, seen: np.ndarray, threshold: float) -> np.ndarray:
-        return (self._posteriors(seen) >= threshold).all(axis=-1) & (
-            seen[..., 0, :].sum(axis=-1) >= self.min_positives
-        )
+        has_enough = seen[..., 0, :].sum(axis=-1) >= self.min_positives
+        return has_enough & (self._posteriors(seen) >= threshold).all(axis=-1)
 
     def _wins(self, seen: np.ndarray, threshold: float) -> np.ndarray:
         """As `_meets`, for many simulated trials."""
@@ -248,18 +241,9 @@ class DiagnosticDesign(GoldilocksDesign):
                 return replace(self, success_threshold=threshold, final_threshold=None)
             return replace(self, success_threshold=early, final_threshold=threshold)
 
-        candidates = [
-            round(1 - level, 14) for level in alpha_candidates(check.alpha(alpha), 0.004, 2)
-        ]
-        return self._calibrate(
-            design_with,
-            "success_threshold",
-            candidates,
-            alpha,
-            nulls,
-            (n_trials, seed, executor),
-            confidence,
-        )
+        bars = [round(1 - level, 14) for level in alpha_candidates(check.alpha(alpha), 0.004, 2)]
+        name, run = "success_threshold", (n_trials, seed, executor)
+        return self._calibrate(design_with, name, bars, alpha, nulls, run, confidence)
 
     def _scenarios(
         self,
@@ -287,19 +271,15 @@ class DiagnosticDesign(GoldilocksDesign):
         self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
     ) -> Trials:
         streams, batches = rng.spawn(2), np.diff(self._sizes, prepend=0)
-        groups = (1 - scenario["dropout"]) * np.array(
-            [[scenario["prevalence"]], [1 - scenario["prevalence"]]]
+        prevalence, sensitivity, specificity, dropout = (
+            scenario[name] for name in ("prevalence", "sensitivity", "specificity", "dropout")
         )
-        accuracy = np.array(
-            [[scenario[name], 1 - scenario[name]] for name in ("sensitivity", "specificity")]
-        )
-        counts = streams[0].multinomial(
-            batches, [*(groups * accuracy).ravel(), scenario["dropout"]], (size, batches.size)
-        )
+        groups = (1 - dropout) * np.array([[prevalence], [1 - prevalence]])
+        cells = groups * [[sensitivity, 1 - sensitivity], [specificity, 1 - specificity]]
+        counts = streams[0].multinomial(batches, [*cells.ravel(), dropout], (size, batches.size))
         seen = counts[..., :4].cumsum(axis=1).reshape(size, -1, 2, 2)
-        time = patients.entry_times(
-            streams[1].gamma(batches, size=(size, batches.size)).cumsum(axis=1), scenario
-        )
+        arrivals = streams[1].gamma(batches, size=(size, batches.size)).cumsum(axis=1)
+        time = patients.entry_times(arrivals, scenario)
 
         thresholds = [*self._thresholds[0], self._final]
         wins = np.column_stack([self._wins(seen[:, k], bar) for k, bar in enumerate(thresholds)])
@@ -309,15 +289,12 @@ class DiagnosticDesign(GoldilocksDesign):
             running = running[~wins[running, k]]
             if not np.isnan(futility):
                 p_max[running, k] = self._p_max(seen[running, k], self.looks[k])
-            futile[running, k] = (p_max[running, k] < futility) & (
-                seen[running, k, 0].sum(axis=1) >= self.min_positives
-            )
+            may_stop = seen[running, k, 0].sum(axis=1) >= self.min_positives
+            futile[running, k] = may_stop & (p_max[running, k] < futility)
             running = running[~futile[running, k]]
         names = ("true_positives", "false_negatives", "true_negatives", "false_positives")
-        details = dict(zip(names, np.moveaxis(seen.reshape(size, -1, 4), -1, 0), strict=True)) | {
-            "p_max": p_max
-        }
-        return Trials(wins[:, :-1], futile[:, :-1], wins, time, 0.0, details)
+        details = dict(zip(names, np.moveaxis(seen.reshape(size, -1, 4), -1, 0), strict=True))
+        return Trials(wins[:, :-1], futile[:, :-1], wins, time, 0.0, details | {"p_max": p_max})
 
 
 def _warn_of_few(groups: Sequence[tuple[int, int]], goals: Sequence[float]) -> None:

@@ -160,23 +160,15 @@ class EventDrivenDesign:
     def _tally(
         self, scenario: patients.Scenario, bounds: pd.DataFrame, rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        cohort = patients.survival_patients(
-            rng, size, self.max_n, (self.allocation[0], self.allocation[1]), scenario
-        )
+        cohort = patients.survival_patients(rng, size, self.max_n, self.allocation, scenario)
         entry, _, event, dropout = cohort
         dates = np.where(event <= dropout, entry + event, np.inf)
         last = np.where(event <= dropout, dates, entry[:, -1:]).max(axis=1, keepdims=True)
         when = np.ascontiguousarray(
             np.minimum(np.sort(dates)[:, bounds["events"].to_numpy() - 1], last)
         )
-        model = Model(
-            None,
-            math.copysign(1, self.hazard_ratio - 1),
-            0.0,
-            np.array([0, np.inf]),
-            np.ones((2, 1, 2)),
-            0.0,
-        )
+        benefit = math.copysign(1, self.hazard_ratio - 1)
+        model = Model(None, benefit, 0.0, np.array([0, np.inf]), np.ones((2, 1, 2)), 0.0)
         z, enrolled = _log_rank_paths(cohort, when, model, workspace(self.max_n))
         wins = z > bounds["efficacy_z"].to_numpy()
         at = np.arange(size), (wins | (z <= bounds["futility_z"].to_numpy())).argmax(axis=1)

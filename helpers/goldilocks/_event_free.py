@@ -7,7 +7,7 @@ import numpy as np
 
 from helpers._jit import compiled
 from helpers.goldilocks._binary_tests import FinalTest, by_totals
-from helpers.goldilocks._imputation import checkpoints, settling_counts, wins_needed
+from helpers.goldilocks._settling import checkpoints, settling_counts, wins_needed
 
 # Imputations of a simulated final test. No more are drawn if the first lot all fail, or the second
 # all win. A win takes more, since a rare imputation with a large p-value can outweigh the rest.
@@ -115,9 +115,8 @@ class Endpoint:
         events[0] += seen.by_arm(seen.events).T[..., None]
         events[1] += events[0]
         totals = seen.by_arm(counted) + np.array([0 * future, future])
-        return events if self.event_is_good else totals.transpose(0, 2, 1)[
-            ..., None
-        ] - events, totals
+        good = events if self.event_is_good else totals.mT[..., None] - events
+        return good, totals
 
     def _grades(self, good: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """Of completed data sets [arm, trial, imputation]."""

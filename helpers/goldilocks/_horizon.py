@@ -14,11 +14,11 @@ from helpers import simulation
 from helpers._result import Effect, sentences
 from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
-from helpers.goldilocks._design import GoldilocksAnalysis, verdict
+from helpers.goldilocks._design import GoldilocksAnalysis
 from helpers.goldilocks._event_free import Endpoint, Seen
-from helpers.goldilocks._hazards import as_tuples, priors_by_interval
 from helpers.goldilocks._horizon_trials import Cohort, EventFreeTrials, cohort, enrol, run_trials
 from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._priors import as_tuples, priors_by_interval
 from helpers.goldilocks._rates import RateDesign
 from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
@@ -145,8 +145,7 @@ class HorizonDesign(RateDesign, EventFreeTrials):
         if self.goal is not None:
             check.unused("control", control, "in a single-arm design")
             control = [], []
-        arms = check.survival_arm("control", control), check.survival_arm("treatment", treatment)
-        times, events, lost = (np.concatenate(parts) for parts in zip(*arms, strict=True))
+        times, treated, events, lost = patients.pooled(control, treatment)
         # A change of units must not leave a patient a rounding error short of the horizon.
         times = np.where(np.isclose(times, self.horizon, rtol=1e-9, atol=0), self.horizon, times)
         if times.size >= 20 and not self.horizon / 6 < times.max() < 100 * self.horizon:
@@ -154,7 +153,6 @@ class HorizonDesign(RateDesign, EventFreeTrials):
                 f"the longest follow-up is {times.max():.4g} and the horizon {self.horizon:g}; check "
                 "that they are in the same unit, which the data option time_unit sets"
             )
-        treated = np.repeat([False, True], [arm[0].size for arm in arms])
         events, lost = events & (times <= self.horizon), lost & (times < self.horizon)
         return Seen(
             *(part[None] for part in (np.minimum(times, self.horizon), treated, events, lost))
@@ -204,8 +202,7 @@ class HorizonDesign(RateDesign, EventFreeTrials):
             f"of {error:.1g}.",
             doubt * bool(abs(p - self.alpha) < 3 * error),
         )
-        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
-        return verdict(p < self.alpha, self.alpha, **test) | {"remark": remark}
+        return self._verdict_at(p) | {"remark": remark}
 
     def _check_exposure(self, seen: Seen, is_final: bool, where: str) -> None:
         """Until it has seen an event, a vague gamma prior is nearly sure that the hazard is 0."""
@@ -240,9 +237,8 @@ class HorizonDesign(RateDesign, EventFreeTrials):
         treated, rng = seen.treated[0], simulation.generator(0, 0)
         observed = _kaplan_meier(seen.times[0, treated], seen.events[0, treated])
         if n == self.max_n:
-            return observed, "failure" if self._endpoint.final_grade(rng, seen, 1000)[
-                0
-            ] else "success"
+            fails = self._endpoint.final_grade(rng, seen, 1000)[0]
+            return observed, "failure" if fails else "success"
         return observed, self._decision(n, *self._predict(rng, seen, 2000))
 
     def operating_characteristics(
@@ -266,7 +262,12 @@ class HorizonDesign(RateDesign, EventFreeTrials):
         the chance of being lost, at a uniform time before the horizon; an earlier event is seen.
         """
         scenarios = self._scenarios(
-            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, hazard_steps
+            control_rate,
+            treatment_rate,
+            accrual_rate,
+            dropout,
+            accrual_steps,
+            hazard_steps=hazard_steps,
         )
         return self._characteristics(scenarios, n_trials, seed, executor, by_look)
 
@@ -276,24 +277,14 @@ class HorizonDesign(RateDesign, EventFreeTrials):
     def _check_rate(self, name: str, value: Any) -> float:
         return check.number(name, value, 1e-12, 1, closed=True)
 
-    def _scenarios(
-        self,
-        control_rate: Any = None,
-        treatment_rate: Any = None,
-        accrual_rate: Any = None,
-        dropout: Any = 0.0,
-        accrual_steps: Any = None,
-        hazard_steps: Any = None,
-    ) -> list[Scenario]:
-        found = self._crossed(
-            control_rate, treatment_rate, accrual_rate, dropout, accrual_steps, True
-        )
+    def _scenarios(self, *arguments: Any, hazard_steps: Any = None, **named: Any) -> list[Scenario]:
+        found = super()._scenarios(*arguments, **named)
         steps = patients.checked_steps("hazard_steps", hazard_steps)
-        starts = [0.0, *(until for until, _ in steps)]
-        if not patients.multiples(steps, np.array(starts[1:]))[np.less(starts, self.horizon)].any():
+        cuts = patients.ends_of(steps)
+        if not patients.multiples(steps, cuts)[np.append(0, cuts) < self.horizon].any():
             check.refuse("hazard_steps", hazard_steps, "above 0 at some time before the horizon")
         found = [scenario | {"hazard_steps": steps} for scenario in found]
-        for n in self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1].tolist():
+        for n in self._first_rule:
             for scenario in (one for one in found if one["treatment_rate"] < 1):
                 where = f"at a typical look at {n:,} patients"
                 self._check_exposure(self._typical_data(scenario, n), False, where)
@@ -304,7 +295,7 @@ class HorizonDesign(RateDesign, EventFreeTrials):
 
     def _traced(self, scenario: Scenario, rng: np.random.Generator, size: int) -> Trials:
         designs, (group,) = self._enrol(scenario, rng)
-        trials = run_trials(rng, designs, [group]).trials()
+        trials = run_trials(rng, designs, [group])
         looks = [group.seen(slice(None), n, self.horizon, False) for n in self._sizes]
         unknown = list(map(self._endpoint.is_unknown, looks))
         counts = {

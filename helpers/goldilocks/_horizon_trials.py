@@ -39,7 +39,7 @@ def cohort(
     truth: Scenario,
 ) -> Cohort:
     """`exposure` is standard exponential, and `luck` uniform: the unluckiest are lost."""
-    cuts = np.array([until for until, _ in truth["hazard_steps"]])
+    cuts = patients.ends_of(truth["hazard_steps"])
     shape = patients.multiples(truth["hazard_steps"], cuts)
     whole = np.diff(np.minimum([0, *cuts, np.inf], horizon)) @ shape
     rates = np.where(treated, truth["treatment_rate"], truth["control_rate"] or 0.5)
@@ -71,46 +71,22 @@ def enrol(
     ]
 
 
-class Graded(NamedTuple):
-    """Grades of trials, as `Endpoint` describes them, and Pₙ and Pₘₐₓ at the strictest level."""
-
-    final: np.ndarray  # [trial, analysis], had enrolment stopped there
-    looks: np.ndarray  # [(Pₙ, Pₘₐₓ), trial, analysis]
-    chances: np.ndarray
-    time: np.ndarray
-    follow_up: float
-
-    def trials(self) -> Trials:
-        """When no level is being tuned, so that every grade is 0 or 1."""
-        promising, futile = self.looks[0, :, :-1] == 0, self.looks[1, :, :-1] == 1
-        details = {"p_now": self.chances[0], "p_max": self.chances[1]}
-        return Trials(promising, futile, self.final == 0, self.time, self.follow_up, details)
-
-    def successes(self, levels: list[float], size: int) -> np.ndarray:
-        """Among the first `size` trials, at each level."""
-        level = np.array(levels)[:, None]
-        running, wins = np.ones((len(levels), size), bool), np.zeros((len(levels), size), bool)
-        for final, now, at_max in zip(self.final[:size].T, *self.looks[:, :size].mT, strict=True):
-            wins |= running & (now < level) & (final < level)
-            running &= ~(now < level) & ~(at_max >= level)
-        return (wins | (running & (self.final[:size, -1] < level))).sum(axis=1)
-
-
 def run_trials(
     rng: np.random.Generator,
     designs: Sequence[Any],
     cohorts: list[Cohort],
-    tuned: tuple[int, float, float] | None = None,
-) -> Graded:
-    """Every endpoint must win, so an analysis goes by the worst grade.
+    tuned: tuple[int, Any] | None = None,
+) -> Trials:
+    """Every endpoint must win, so an analysis goes by the worst grade, as `Endpoint` defines it.
 
-    `tuned` is an endpoint's index, with the strictest and the most lenient level to judge it at. A
-    trial that would then fail wherever it stopped enrolling is not followed through its looks.
+    `tuned` is an endpoint's index, with the level or levels to judge it at. A trial that would
+    then fail wherever it stopped enrolling is not followed through its looks.
     """
     first, size = designs[0], len(cohorts[0].entry)
-    endpoints, strict, lenient = [design._endpoint for design in designs], 0.5, 0.5
+    index, levels = tuned or (0, 0.5)  # if none is tuned, every grade is 0 or 1
+    endpoints = [design._endpoint for design in designs]
+    strict, lenient = float(np.min(levels)), float(np.max(levels))
     if tuned:
-        index, strict, lenient = tuned
         test = replace(endpoints[index].test, alpha=strict)
         endpoints[index] = replace(endpoints[index], test=test, lenient=lenient)
     parts = list(zip(designs, endpoints, cohorts, strict=True))
@@ -147,8 +123,14 @@ def run_trials(
         high = np.fmin.reduce(looks[0, running], axis=1, initial=lenient)
         low = np.fmax.reduce(looks[1, running], axis=1, initial=0.0)
         running = running[(low < high) & (high >= strict)]
-    follow_up = max(design.horizon for design in designs)
-    return Graded(final, looks, chances, cohorts[0].entry[:, first._sizes - 1], follow_up)
+    return Trials(
+        np.less.outer(looks[0, :, :-1], levels),
+        np.greater_equal.outer(looks[1, :, :-1], levels),
+        np.less.outer(final, levels),
+        cohorts[0].entry[:, first._sizes - 1],
+        max(design.horizon for design in designs),
+        {"p_now": chances[0], "p_max": chances[1]},
+    )
 
 
 class EventFreeTrials(GoldilocksDesign):
@@ -165,14 +147,7 @@ class EventFreeTrials(GoldilocksDesign):
     def _run(
         self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
     ) -> Trials:
+        (designs, cohorts), index = self._enrol(scenario, rng), scenario.get("tuned", 0)
+        tuned = index, scenario.get("levels", designs[index].alpha)
         # The trials of a block share their imputations' stream, so all of it is run.
-        return run_trials(rng, *self._enrol(scenario, rng)).trials().first(size)
-
-    def _successes(
-        self, scenario: Scenario, levels: list[float] | None, rng: np.random.Generator, size: int
-    ) -> np.ndarray:
-        designs, cohorts = self._enrol(scenario, rng)
-        index = scenario.get("tuned", 0)
-        levels = levels or [designs[index].alpha]
-        found = run_trials(rng, designs, cohorts, (index, levels[0], levels[-1]))
-        return found.successes(levels, size)
+        return run_trials(rng, designs, cohorts, tuned if only_wins else None).first(size)

@@ -1,16 +1,12 @@
 """Predictive probabilities for survival data, by imputing the rest of the trial."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from helpers._jit import compiled, inner
-from helpers.goldilocks._one_ratio import draw_scales, envelope
+from helpers.goldilocks._one_ratio import NO_ENVELOPE, draw_scales, envelope
 from helpers.goldilocks._survival_tests import Model, log_rank_side, statistic, update, workspace
-
-SETTLING_ERROR = 0.001
 
 
 class Interim(NamedTuple):
@@ -43,49 +39,6 @@ class Followed(NamedTuple):
     events: np.ndarray
     imputations: np.ndarray
 
-    @classmethod
-    def blank(cls, trials: int, looks: int) -> "Followed":
-        return cls(*np.full((2, 2, trials, looks), np.nan), *np.full((3, trials, looks), np.nan))
-
-
-def wins_needed(threshold: float, most: int, for_futility: bool) -> int:
-    """Of `most` imputations: to stop for predicted success, or to escape a stop for futility."""
-    shares = np.arange(most + 1) / most
-    return int(np.argmax(shares >= threshold if for_futility else shares > threshold))
-
-
-def checkpoints(most: int) -> np.ndarray:
-    """The numbers of imputations at which a decision can settle."""
-    return np.unique(np.geomspace(1, most, 80).astype(int))
-
-
-def never_settle(most: int) -> np.ndarray:
-    return np.array([[-1], [most + 1]]).repeat(most + 1, axis=1)
-
-
-@functools.lru_cache(maxsize=64)
-def settling_counts(threshold: float, most: int) -> np.ndarray:
-    """For each number of imputations: at most [0] wins settle "below", at least [1] "above".
-
-    The evidence for a side is the likelihood averaged over that side, over the likelihood at the
-    threshold. If the truth is on the other side this is a supermartingale, and by Ville's
-    inequality it ever reaches 1 / SETTLING_ERROR with probability at most SETTLING_ERROR.
-    """
-    counts = never_settle(most)
-    for m in checkpoints(most):
-        hits = np.arange(m + 1)
-        for side, limit in enumerate((threshold, 1 - threshold)):
-            with np.errstate(divide="ignore"):
-                averaged = special.betaln(hits + 1, m - hits + 1) + np.log(
-                    special.betainc(hits + 1, m - hits + 1, limit) / limit
-                )
-            evidence = averaged - hits * np.log(limit) - (m - hits) * np.log1p(-limit)
-            settled = hits[(evidence >= -np.log(SETTLING_ERROR)) & (hits < m * limit)].max(
-                initial=-1
-            )
-            counts[side, m] = m - settled if side else settled
-    return counts
-
 
 @compiled
 def impute(
@@ -114,13 +67,11 @@ def impute(
             closed -= 1
             times[closed], codes[closed] = data.times[i], data.codes[i]
     for j in range(future):  # the arms alternate evenly, as small blocks make them
-        so_far[enrolled + j] = 0.0
-        arms[enrolled + j] = ((j + 1) * data.to_enrol[1]) // future - (
-            j * data.to_enrol[1]
-        ) // future
+        before, after = j * data.to_enrol[1] // future, (j + 1) * data.to_enrol[1] // future
+        so_far[enrolled + j], arms[enrolled + j] = 0.0, after - before
     posterior, horizon = update(data.times, data.codes, model), np.empty(closed)
     scales = np.empty((2, posterior.shape[1]))
-    bound = envelope(posterior, model) if model.ratio_sd else (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    bound = envelope(posterior, model) if model.ratio_sd else NO_ENVELOPE
     results, above_low, above_high = np.empty(settle.shape[1] - 1), 0, 0
     for m in range(results.size):
         if model.ratio_sd:
@@ -224,11 +175,9 @@ def run_trials(
                 if is_last or looks.rules[to_max, k] < 0 or lowest > highest:
                     continue
                 rule, rate = looks.rules[to_max, k], looks.assumed_rate or n / now
-                more = (
-                    to_max * (looks.planned[0] - n + n_treated),
-                    to_max * (looks.planned[1] - n_treated),
-                )
-                data, settle = Interim(times, codes, at_risk, more, rate), looks.settle[rule]
+                more = looks.planned[0] - n + n_treated, looks.planned[1] - n_treated
+                data = Interim(times, codes, at_risk, more if to_max else (0, 0), rate)
+                settle = looks.settle[rule]
                 draws = impute(rng, data, model, work, settle, (lowest, highest))
                 wins = sure_wins = 0
                 for draw in draws:
@@ -252,7 +201,8 @@ def run_trials(
 def follow(
     rng: np.random.Generator, patients: tuple, looks: Looks, model: Model, levels: tuple
 ) -> Followed:
-    found = Followed.blank(len(patients[0]), looks.sizes.size)
+    shape = len(patients[0]), looks.sizes.size
+    found = Followed(*np.full((2, 2, *shape), np.nan), *np.full((3, *shape), np.nan))
     run_trials(rng, patients, looks, model, workspace(looks.sizes[-1]), levels, found)
     return found
 

@@ -9,11 +9,26 @@ That is concave, so chords through its mode bound it, and rejection sampling is 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from helpers._jit import compiled, inner
 from helpers.goldilocks._survival_tests import Model
+
+
+class Envelope(NamedTuple):
+    """The mode and its height; then on each side, a distance from it and the fall over that."""
+
+    mode: float
+    top: float
+    below: float
+    fall_below: float
+    above: float
+    fall_above: float
+
+
+NO_ENVELOPE = Envelope(*[0.0] * 6)
 
 
 @inner
@@ -28,8 +43,7 @@ def _log_density(log_ratio: float, posterior: np.ndarray, model: Model) -> float
 
 
 @compiled
-def envelope(posterior: np.ndarray, model: Model) -> tuple:
-    """The mode and its height; then on each side, a distance from it and the fall over that."""
+def envelope(posterior: np.ndarray, model: Model) -> Envelope:
     low, high = -100.0, 100.0
     for _ in range(70):
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
@@ -43,22 +57,25 @@ def envelope(posterior: np.ndarray, model: Model) -> tuple:
     while top - _log_density(low + above, posterior, model) < 0.7:
         above *= 1.5
     fall_below = top - _log_density(low - below, posterior, model)
-    return low, top, below, fall_below, above, top - _log_density(low + above, posterior, model)
+    fall_above = top - _log_density(low + above, posterior, model)
+    return Envelope(low, top, below, fall_below, above, fall_above)
 
 
 @compiled
 def draw_scales(
-    rng: np.random.Generator, posterior: np.ndarray, model: Model, bound: tuple, scales: np.ndarray
+    rng: np.random.Generator,
+    posterior: np.ndarray,
+    model: Model,
+    bound: Envelope,
+    scales: np.ndarray,
 ) -> None:
-    """One draw of 1 / hazard, into `scales` [arm, interval]. `bound` is the `envelope`."""
+    """One draw of 1 / hazard, into `scales` [arm, interval]."""
     mode, top, below, fall_below, above, fall_above = bound
     tail_below = below / fall_below * math.exp(-fall_below)
     tail_above = above / fall_above * math.exp(-fall_above)
     while True:
-        at, fall = (
-            rng.random() * (tail_below + below + above + tail_above) - tail_below - below,
-            0.0,
-        )
+        at = rng.random() * (tail_below + below + above + tail_above) - tail_below - below
+        fall = 0.0
         if at < -below:
             fall = fall_below + rng.standard_exponential()
             at = -fall * below / fall_below

@@ -1,5 +1,6 @@
 """Who enrols when, in which arm, and what happens to them. Arrays are [trial, patient]."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,19 @@ def checked_steps(name: str, value: Any) -> Steps:
     return tuple((until, multiple) for until, multiple in steps)
 
 
-def planned_treated(allocation: tuple[int, int], max_n: int) -> int:
+def pooled(control: Any, treatment: Any) -> tuple[np.ndarray, ...]:
+    """A user's two arms as one list of patients: times, who is treated, events and who is lost."""
+    arms = check.survival_arm("control", control), check.survival_arm("treatment", treatment)
+    times, events, lost = map(np.concatenate, zip(*arms, strict=True))
+    return times, np.arange(times.size) >= arms[0][0].size, events, lost
+
+
+def planned_treated(allocation: Sequence[int], max_n: int) -> int:
     return (2 * max_n * allocation[1] + sum(allocation)) // (2 * sum(allocation))
 
 
 def still_to_enrol(
-    allocation: tuple[int, int], max_n: int, controls: Any, treated: Any
+    allocation: Sequence[int], max_n: int, controls: Any, treated: Any
 ) -> tuple[Any, Any]:
     """The patients that bring each arm as near to its planned size as `max_n` allows."""
     remaining = np.maximum(max_n - controls - treated, 0)
@@ -36,7 +44,7 @@ def still_to_enrol(
 
 
 def assign(
-    rng: np.random.Generator, size: int, max_n: int, allocation: tuple[int, int]
+    rng: np.random.Generator, size: int, max_n: int, allocation: Sequence[int]
 ) -> np.ndarray:
     """True for treated, in permuted blocks; a last, short block completes the planned arms."""
     n_blocks, rest = divmod(max_n, sum(allocation))
@@ -61,19 +69,19 @@ def time_to_reach(exposure: np.ndarray, cuts: np.ndarray, rates: np.ndarray) -> 
     return starts[piece] + (exposure - reached[piece]) / rates[piece]
 
 
+def ends_of(steps: Steps) -> np.ndarray:
+    return np.unique([until for until, _ in steps])
+
+
 def multiples(steps: Steps, cuts: np.ndarray) -> np.ndarray:
-    ends, values = [until for until, _ in steps], [multiple for _, multiple in steps]
-    return np.append(values, 1.0)[np.searchsorted(ends, np.append(cuts, np.inf))]
+    values = np.append([multiple for _, multiple in steps], 1.0)
+    return values[np.searchsorted(ends_of(steps), np.append(cuts, np.inf))]
 
 
 def entry_times(arrivals: np.ndarray, scenario: Scenario) -> np.ndarray:
     """Calendar times for the `arrivals` of a Poisson process with rate 1."""
-    cuts = np.array([until for until, _ in scenario["accrual_steps"]])
-    return time_to_reach(
-        arrivals,
-        cuts,
-        (scenario["accrual_rate"] or 1.0) * multiples(scenario["accrual_steps"], cuts),
-    )
+    steps, rate = scenario["accrual_steps"], scenario["accrual_rate"] or 1.0
+    return time_to_reach(arrivals, ends_of(steps), rate * multiples(steps, ends_of(steps)))
 
 
 def scenarios(
@@ -116,33 +124,31 @@ def survival_scenarios(
 
 
 def survival_patients(
-    rng: np.random.Generator, size: int, max_n: int, allocation: tuple[int, int], scenario: Scenario
+    rng: np.random.Generator, size: int, max_n: int, allocation: Sequence[int], scenario: Scenario
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Entry time, arm, and the times from entry to the event and to dropout."""
     gaps, exposure, patience = rng.standard_exponential((3, size, max_n))
     return _cohort(gaps, assign(rng, size, max_n, allocation), exposure, patience, scenario)
 
 
-def typical_draws(n: int, allocation: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+def typical_draws(n: int, allocation: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """Arms in turn, and two rows of uniforms that are evenly spread within each, with no luck."""
     treated = np.diff(np.arange(n + 1) * allocation[1] // sum(allocation)) > 0
     rank = np.where(treated, treated.cumsum(), (~treated).cumsum())
     return treated, (0.5 + np.outer([(5**0.5 - 1) / 2, 2**0.5 - 1], rank)) % 1
 
 
-def typical_patients(n: int, allocation: tuple[int, int], scenario: Scenario) -> tuple:
+def typical_patients(n: int, allocation: Sequence[int], scenario: Scenario) -> tuple:
     treated, uniforms = typical_draws(n, allocation)
     return _cohort(np.ones(n), treated, -np.log(uniforms[0]), -np.log(uniforms[1]), scenario)
 
 
 def _cohort(gaps: Any, treated: Any, exposure: Any, patience: Any, scenario: Scenario) -> tuple:
-    cuts = np.unique([until for until, _ in scenario["hazard_steps"] + scenario["effect_steps"]])
+    cuts = ends_of(scenario["hazard_steps"] + scenario["effect_steps"])
     control = scenario["control_hazard"] * multiples(scenario["hazard_steps"], cuts)
     ratio = scenario["hazard_ratio"] ** multiples(scenario["effect_steps"], cuts)
     event = np.where(
-        treated,
-        time_to_reach(exposure, cuts, control * ratio),
-        time_to_reach(exposure, cuts, control),
+        treated, *(time_to_reach(exposure, cuts, h) for h in (control * ratio, control))
     )
     with np.errstate(divide="ignore", over="ignore"):
         dropout = patience / scenario["dropout_hazard"]

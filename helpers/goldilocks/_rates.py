@@ -13,8 +13,9 @@ from helpers._result import Effect
 from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
 from helpers.goldilocks._binary_tests import ONE_ARM, TWO_ARMS, FinalTest
-from helpers.goldilocks._design import GoldilocksDesign, alpha_candidates, checked_priors, verdict
+from helpers.goldilocks._design import GoldilocksDesign, alpha_candidates, verdict
 from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._priors import checked_priors, shortest
 from helpers.simulation import Workers
 
 
@@ -36,7 +37,7 @@ class RateDesign(GoldilocksDesign):
             self,
             alpha=check.alpha(self.alpha),
             test=check.choice("test", self.test, ONE_ARM if one_arm else TWO_ARMS),
-            prior=priors[0] if len(set(priors)) == 1 else priors,
+            prior=shortest(priors),
             goal=check.optional(check.fraction)("goal", self.goal),
             allocation=check.allocation(self.allocation, self.max_n),
             lower_is_better=check.flag("lower_is_better", self.lower_is_better),
@@ -52,8 +53,12 @@ class RateDesign(GoldilocksDesign):
             )
 
     @property
-    def _block(self) -> tuple[int, int]:
-        return (0, 1) if self.goal else (self.allocation[0], self.allocation[1])
+    def _block(self) -> Sequence[int]:
+        return (0, 1) if self.goal else self.allocation
+
+    @property
+    def _null_difference(self) -> float:
+        return self.margin if self.lower_is_better else 0.0 - self.margin
 
     @functools.cached_property
     def _final(self) -> FinalTest:
@@ -68,10 +73,13 @@ class RateDesign(GoldilocksDesign):
 
     def _verdict(self, seen: np.ndarray) -> dict[str, Any]:
         (x0, x1), (n0, n1) = seen[:, :1], seen.sum(axis=1).tolist()
-        p = self._final.p_value(x0, n0, x1, n1).item()
-        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
+        found = self._verdict_at(self._final.p_value(x0, n0, x1, n1).item())
         if self.test in ("chi-squared", "risk-difference") and self._has_outcomes(seen):
-            test["statistic"] = self._final.z(x0, n0, x1, n1).item()
+            found["statistic"] = self._final.z(x0, n0, x1, n1).item()
+        return found
+
+    def _verdict_at(self, p: float) -> dict[str, Any]:
+        test = {"p_posterior": 1 - p} if self.test == "posterior" else {"p_value": p}
         return verdict(p < self.alpha, self.alpha, **test)
 
     def _effects(self, seen: np.ndarray) -> list[tuple[Effect, float]]:
@@ -82,10 +90,10 @@ class RateDesign(GoldilocksDesign):
 
     def _as_counted(self, effect: Effect) -> tuple[Effect, float]:
         """From the good outcome back to the one that is counted, with its null value."""
-        if not self.lower_is_better:
-            return effect, self.goal or 0.0 - self.margin
-        estimate, high, low = (float(self.goal is not None) - value for value in effect[1:4])
-        return effect._replace(estimate=estimate, low=low, high=high), self.goal or self.margin
+        if self.lower_is_better:
+            estimate, high, low = (float(self.goal is not None) - value for value in effect[1:4])
+            effect = effect._replace(estimate=estimate, low=low, high=high)
+        return effect, self.goal or self._null_difference
 
     def calibrate(
         self,
@@ -114,27 +122,28 @@ class RateDesign(GoldilocksDesign):
         return self._calibrate(self._at_level, "alpha", candidates, alpha, nulls, run, confidence)
 
     def _at_null(self, scenario: Scenario) -> Scenario:
-        rate = self.goal
-        if rate is None:
-            worse = self.margin if self.lower_is_better else -self.margin
-            rate = round(scenario["control_rate"] + worse, 14)
+        rate = self.goal or round(scenario["control_rate"] + self._null_difference, 14)
         name = "control_rate, moved by the margin,"
         return scenario | {"treatment_rate": self._check_rate(name, rate)}
 
     def _check_rate(self, name: str, value: Any) -> float:
         return check.probability(name, value)
 
-    def _crossed(
+    @property
+    def _is_timed(self) -> bool:
+        """Whether the speed of enrolment matters to what a look can see."""
+        return True
+
+    def _scenarios(
         self,
-        control_rate: Any,
-        treatment_rate: Any,
-        accrual_rate: Any,
-        dropout: Any,
-        accrual_steps: Any,
-        is_timed: bool,
+        control_rate: Any = None,
+        treatment_rate: Any = None,
+        accrual_rate: Any = None,
+        dropout: Any = 0.0,
+        accrual_steps: Any = None,
     ) -> list[Scenario]:
         if self.goal is not None:
             check.unused("control_rate", control_rate, "in a single-arm design")
         control = control_rate, check.optional(self._check_rate) if self.goal else self._check_rate
         rates = {"control_rate": control, "treatment_rate": (treatment_rate, self._check_rate)}
-        return patients.scenarios(accrual_rate, dropout, accrual_steps, is_timed, **rates)
+        return patients.scenarios(accrual_rate, dropout, accrual_steps, self._is_timed, **rates)

@@ -16,26 +16,11 @@ from helpers._evidence import Hazards, credible, solve
 from helpers._result import Effect
 from helpers.calibration import Calibration
 from helpers.goldilocks import _patients as patients
-from helpers.goldilocks._design import (
-    GoldilocksAnalysis,
-    GoldilocksDesign,
-    checked_priors,
-    verdict,
-)
-from helpers.goldilocks._hazards import as_tuples, priors_by_interval
-from helpers.goldilocks._imputation import (
-    Followed,
-    Interim,
-    Looks,
-    can_win,
-    follow,
-    impute,
-    never_settle,
-    observe,
-    settling_counts,
-    wins_needed,
-)
+from helpers.goldilocks._design import GoldilocksAnalysis, GoldilocksDesign, verdict
+from helpers.goldilocks._imputation import Interim, Looks, can_win, follow, impute, observe
 from helpers.goldilocks._patients import Scenario
+from helpers.goldilocks._priors import as_tuples, checked_priors, priors_by_interval
+from helpers.goldilocks._settling import never_settle, settling_counts, wins_needed
 from helpers.goldilocks._survival_tests import TESTS, Model, statistic, workspace
 from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
@@ -122,17 +107,12 @@ class SurvivalDesign(GoldilocksDesign):
             worse = (1, 100) if self.lower_is_better else (0.01, 1)
             check.store(self, margin=check.number("margin, a hazard ratio,", self.margin, *worse))
 
-    @property
-    def _block(self) -> tuple[int, int]:
-        return self.allocation[0], self.allocation[1]
-
     def _priors(self) -> np.ndarray:
         intervals = 1 + len(self.cuts)
         if self.proportional_hazards:
             return priors_by_interval("prior", self.prior, intervals, by_arm=False)
-        return np.array(checked_priors(self.prior, "events, exposure", 2))[:, None].repeat(
-            intervals, 1
-        )
+        by_arm = np.array(checked_priors(self.prior, "events, exposure", 2))
+        return by_arm[:, None].repeat(intervals, 1)
 
     @functools.cached_property
     def _model(self) -> Model:
@@ -146,8 +126,8 @@ class SurvivalDesign(GoldilocksDesign):
             _LOG_RATIO_SD * self.proportional_hazards,
         )
 
-    def _critical(self, alpha: float) -> float:
-        return -float(special.logit(alpha) if self.test == "posterior" else special.ndtri(alpha))
+    def _critical(self, alpha: Any) -> Any:
+        return -(special.logit(alpha) if self.test == "posterior" else special.ndtri(alpha))
 
     def analyse(
         self,
@@ -168,12 +148,10 @@ class SurvivalDesign(GoldilocksDesign):
         With `final`, enrolment has stopped, at any size, and the result is the verdict of the final
         test. A patient still at risk with less than 95% of `follow_up` is pending, which is refused.
         """
-        arms = check.survival_arm("control", control), check.survival_arm("treatment", treatment)
-        times, events, lost = (np.concatenate(parts) for parts in zip(*arms, strict=True))
-        in_arms = [arm[0].size for arm in arms]
+        times, treated, events, lost = patients.pooled(control, treatment)
         n, seed, final = self._enrolled(times.size), check.seed(seed), check.flag("final", final)
         n_imputations = check.integer("n_imputations", n_imputations, 10, 10_000_000)
-        codes, at_risk = (np.repeat([0, 1], in_arms) + 2 * events).astype(np.int8), ~events & ~lost
+        codes, at_risk = (treated + 2 * events).astype(np.int8), ~events & ~lost
         # Until the user says that it is over, anyone at risk may have more follow-up to come.
         pending = at_risk & (times < 0.95 * self.follow_up if final else bool(self.follow_up))
         advice = f"mark as lost those censored before follow_up = {self.follow_up:g}"
@@ -184,35 +162,32 @@ class SurvivalDesign(GoldilocksDesign):
         rate = check.positive("accrual_rate", accrual_rate)
         found: dict[str, Any]
         if is_final:
-            found = self._verdict(statistic(times, codes, self._model, workspace(n)))
+            found = self._verdict(times, codes)
         else:
-            future = self._to_enrol(*in_arms)
-            self._check_exposure(
-                [arm[0].max(initial=0) for arm in arms], sum(future) / rate, "in these data"
-            )
+            future = self._to_enrol(treated)
+            longest = [times[arm].max(initial=0) for arm in (~treated, treated)]
+            self._check_exposure(longest, sum(future) / rate, "in these data")
             tasks = [
                 functools.partial(self._wins, Interim(times, codes, at_risk, more, rate))
                 for more in ((0, 0), future)
             ]
-            now, at_max = simulation.simulate(tasks, n_imputations, seed, block_size=2000)
-            found = {
-                **simulation.share("p_now", now[0], n_imputations),
-                **simulation.share("p_max", at_max[0], n_imputations),
-            }
+            totals = simulation.simulate(tasks, n_imputations, seed, block_size=2000)
+            found = {}
+            for name, wins in zip(("p_now", "p_max"), totals, strict=True):
+                found |= simulation.share(name, int(wins), n_imputations)
             found["decision"] = self._decision(n, found["p_now"], found["p_max"])
-        effects = self._effects(arms, times, codes)
+        effects = self._effects(times, codes)
         return self._analysis(n, effects=effects, higher_wins=not self.lower_is_better, **found)
 
-    def _verdict(self, value: float) -> dict[str, Any]:
+    def _verdict(self, times: np.ndarray, codes: np.ndarray) -> dict[str, Any]:
+        value = statistic(times, codes, self._model, workspace(times.size))
         test = {"statistic": value, "p_value": float(special.ndtr(-value))}
         if self.test == "posterior":
             test = {"p_posterior": float(special.expit(value))}
         return verdict(value > self._critical(self.alpha), self.alpha, **test)
 
-    def _effects(
-        self, arms: tuple, times: np.ndarray, codes: np.ndarray
-    ) -> list[tuple[Effect, float]]:
-        cox = Hazards(*arms)
+    def _effects(self, times: np.ndarray, codes: np.ndarray) -> list[tuple[Effect, float]]:
+        cox = _cox_model(times, codes)
         if np.isnan(cox.estimate):
             return []
         if self.test != "posterior":
@@ -232,22 +207,18 @@ class SurvivalDesign(GoldilocksDesign):
     def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
         ratio = (self.margin or 1.0) * np.exp(self._model.benefit * 5 * (merit - 0.5))
         cohort = patients.typical_patients(
-            n, self._block, scenario | {"hazard_ratio": ratio, "effect_steps": ()}
+            n, self.allocation, scenario | {"hazard_ratio": ratio, "effect_steps": ()}
         )
-        now, treated = cohort[0][-1], cohort[1]
+        now = cohort[0][-1]
         times, codes, at_risk = observe(*cohort, now, self.follow_up * (n == self.max_n))
-        seen = np.exp(
-            Hazards(*((times[arm], codes[arm] > 1) for arm in (~treated, treated))).estimate
-        )
+        seen = np.exp(_cox_model(times, codes).estimate)
         if n == self.max_n:
-            return seen, self._verdict(statistic(times, codes, self._model, workspace(n)))[
-                "decision"
-            ]
+            return seen, self._verdict(times, codes)["decision"]
         chances = [np.nan, np.nan]
-        for k, more in enumerate([(0, 0), self._to_enrol(n - treated.sum(), treated.sum())]):
+        for k, more in enumerate([(0, 0), self._to_enrol(cohort[1])]):
             if not np.isnan(self._thresholds_at(n)[k]):
                 data = Interim(times, codes, at_risk, more, self.assumed_accrual_rate or n / now)
-                chances[k] = self._wins(data, simulation.generator(0, 0), 1000)[0] / 1000
+                chances[k] = self._wins(data, simulation.generator(0, 0), 1000) / 1000
         return seen, self._decision(n, *chances)
 
     def _check_exposure(self, longest: Sequence[float], wait: float, where: str) -> None:
@@ -269,7 +240,7 @@ class SurvivalDesign(GoldilocksDesign):
         work = workspace(data.times.size + sum(data.to_enrol))
         critical = self._critical(self.alpha)
         draws = impute(rng, data, self._model, work, never_settle(size), (critical, critical))
-        return np.array([(draws > critical).sum()])
+        return (draws > critical).sum()
 
     def operating_characteristics(
         self,
@@ -333,7 +304,7 @@ class SurvivalDesign(GoldilocksDesign):
 
     def _scenarios(self, *arguments: Any, **named: Any) -> list[Scenario]:
         scenarios = patients.survival_scenarios(*arguments, **named)
-        for n in self._sizes[:-1][np.isfinite(self._thresholds).any(axis=0)][:1]:
+        for n in self._first_rule:
             for scenario in scenarios:
                 first, look, last = patients.entry_times(np.array([1, n, self.max_n]), scenario)
                 self._check_exposure(
@@ -345,21 +316,15 @@ class SurvivalDesign(GoldilocksDesign):
     def _block_size(self) -> int:
         return max(min(50, 15_000 // self.max_n), 1)
 
-    def _to_enrol(self, controls: int, treated: int) -> tuple[int, int]:
-        more = patients.still_to_enrol(self._block, self.max_n, controls, treated)
+    def _to_enrol(self, treated: np.ndarray) -> tuple[int, int]:
+        enrolled = np.bincount(treated, minlength=2)
+        more = patients.still_to_enrol(self.allocation, self.max_n, *enrolled)
         return int(more[0]), int(more[1])
 
     @functools.cached_property
     def _looks(self) -> Looks:
         most, rules = self.n_imputations, np.full(self._thresholds.shape, -1)
-        used = sorted(
-            {
-                (rule, value)
-                for rule, row in enumerate(self._thresholds)
-                for value in row
-                if not np.isnan(value)
-            }
-        )
+        used = sorted({(k, bar) for (k, _), bar in np.ndenumerate(self._thresholds) if bar > 0})
         for index, (rule, value) in enumerate(used):
             rules[rule, self._thresholds[rule] == value] = index
         settle = [
@@ -369,50 +334,36 @@ class SurvivalDesign(GoldilocksDesign):
         needed = [wins_needed(value, most, bool(rule)) for rule, value in used]
         return Looks(
             self._sizes,
-            self._to_enrol(0, 0),
+            self._to_enrol(np.zeros(0, bool)),
             self.assumed_accrual_rate or 0.0,
             rules,
             np.array(settle, dtype=np.int64).reshape(-1, 2, most + 1),
             np.array(needed, dtype=np.int64),
         )
 
-    def _judge(self, found: Followed, cohort: tuple, critical: float) -> Trials:
-        p_now, p_max = found.chance
-        return Trials(
-            found.edge[0, :, :-1] > critical,
-            found.edge[1, :, :-1] <= critical,
-            found.statistic > critical,
-            cohort[0][:, self._sizes - 1],
-            self.follow_up,
-            {
-                "events": found.events,
-                "p_now": p_now,
-                "p_max": p_max,
-                "imputations": found.imputations,
-            },
-        )
-
     def _run(
         self, scenario: Scenario, rng: np.random.Generator, size: int, only_wins: bool = False
     ) -> Trials:
-        critical = self._critical(self.alpha)
-        block = patients.survival_patients(rng, self._block_size, self.max_n, self._block, scenario)
-        cohort = tuple(part[:size] for part in block)
-        found = follow(rng, cohort, self._looks, self._model, (critical, critical))
-        return self._judge(found, cohort, critical)
-
-    def _successes(
-        self, scenario: Scenario, levels: list[float] | None, rng: np.random.Generator, size: int
-    ) -> np.ndarray:
-        criticals = [self._critical(level) for level in levels or [self.alpha]]
-        block = patients.survival_patients(rng, size, self.max_n, self._block, scenario)
-        chosen = can_win(block, self._looks, self._model, criticals[-1])
+        critical = self._critical(scenario.get("levels", self.alpha))
+        count, ends = size if only_wins else self._block_size, (critical.min(), critical.max())
+        block = patients.survival_patients(rng, count, self.max_n, self.allocation, scenario)
+        chosen = can_win(block, self._looks, self._model, ends[0]) if only_wins else slice(size)
         cohort = tuple(part[chosen] for part in block)
-        found = follow(rng, cohort, self._looks, self._model, (criticals[-1], criticals[0]))
-        return np.array(
-            [self._judge(found, cohort, critical).successes() for critical in criticals]
+        found = follow(rng, cohort, self._looks, self._model, ends)
+        p_now, p_max = found.chance
+        return Trials(
+            np.greater.outer(found.edge[0, :, :-1], critical),
+            np.less_equal.outer(found.edge[1, :, :-1], critical),
+            np.greater.outer(found.statistic, critical),
+            cohort[0][:, self._sizes - 1],
+            self.follow_up,
+            dict(events=found.events, p_now=p_now, p_max=p_max, imputations=found.imputations),
         )
 
     @property
     def _null_block_size(self) -> int:
         return 10 * self._block_size
+
+
+def _cox_model(times: np.ndarray, codes: np.ndarray) -> Hazards:
+    return Hazards(*((times[codes % 2 == arm], codes[codes % 2 == arm] > 1) for arm in (0, 1)))

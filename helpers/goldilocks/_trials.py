@@ -17,6 +17,7 @@ class Trials:
     """Arrays indexed [trial, analysis]; the two stopping flags have no column for the last one.
 
     What a trial holds for analyses after its stop is ignored, except for `wins` at the maximum.
+    For `successes` alone, the three flags may have a last axis of levels for the final test.
     """
 
     promising: np.ndarray
@@ -38,10 +39,8 @@ class Trials:
         last = np.ones((len(self.wins), 1), dtype=bool)
         end = np.hstack([self.promising | self.futile, last]).argmax(axis=1)
         rows = np.arange(len(end))
-        promising, at_max = (
-            np.hstack([self.promising, ~last])[rows, end],
-            end == self.promising.shape[1],
-        )
+        promising = np.hstack([self.promising, ~last])[rows, end]
+        at_max = end == self.promising.shape[1]
         outcome = np.select([at_max, promising], [MAX_WIN, STOP_THEN_WIN], FUTILE_WOULD_WIN)
         return end, outcome + ~self.wins[rows, np.where(promising, end, -1)]
 
@@ -53,8 +52,11 @@ class Trials:
         counts = np.bincount(6 * end + outcome, minlength=6 * self.wins.shape[1])
         return np.append(counts, [duration.sum(), (duration**2).sum()])
 
-    def successes(self) -> int:
-        return int(np.isin(self.endings()[1], (STOP_THEN_WIN, MAX_WIN)).sum())
+    def successes(self) -> np.ndarray:
+        wins = self.wins[:, -1]
+        for k in reversed(range(self.promising.shape[1])):
+            wins = np.where(self.promising[:, k], self.wins[:, k], wins & ~self.futile[:, k])
+        return wins.sum(axis=0)
 
 
 def inputs(scenario: Scenario) -> dict[str, Any]:

@@ -171,7 +171,7 @@ def test_one_pass_for_all_levels_agrees_with_a_run_at_each():
     truth = dict(control_rate=0.55, accrual_rate=4, dropout=0.15)
     nulls = TWO_ARMS._scenarios(treatment_rate=0.52, **truth)
     levels = [0.01, 0.025, 0.05]
-    at_once = TWO_ARMS._rates_by_level(nulls, levels, 10_000, 0, None)[0]
+    at_once = TWO_ARMS._success_rates([nulls[0] | {"levels": levels}], 10_000, 0, None)[0]
     for level, rate in zip(levels, at_once, strict=True):
         row = replace(TWO_ARMS, alpha=level).operating_characteristics(
             treatment_rate=0.52, **truth, seed=1

@@ -12,6 +12,7 @@ from helpers.goldilocks import (
     SurvivalDesign,
     _imputation,
     _patients,
+    _settling,
     _survival,
     _survival_tests,
 )
@@ -55,7 +56,7 @@ def test_log_rank_and_cox_match_statsmodels_with_and_without_ties(seed, digits):
 
 def imputed(data, levels, count, **changes):
     model, size = replace(DESIGN, **changes)._model, data.times.size + sum(data.to_enrol)
-    work, settle = _survival_tests.workspace(size), _imputation.never_settle(count)
+    work, settle = _survival_tests.workspace(size), _settling.never_settle(count)
     return _imputation.impute(np.random.default_rng(0), data, model, work, settle, levels)
 
 
@@ -175,7 +176,7 @@ def test_analyse_against_a_plain_imputation(cuts):
 @pytest.mark.parametrize("threshold", [0.1, 0.9])
 def test_settling_early_is_wrong_less_often_than_its_bound(threshold):
     # The worst case is a probability at the threshold itself; sum over all paths.
-    counts, running, crossed = _imputation.settling_counts(threshold, 1000), np.ones(1), np.zeros(2)
+    counts, running, crossed = _settling.settling_counts(threshold, 1000), np.ones(1), np.zeros(2)
     for m in range(1, 1001):
         running = np.convolve(running, [1 - threshold, threshold])
         for side, settled in enumerate(
@@ -183,7 +184,7 @@ def test_settling_early_is_wrong_less_often_than_its_bound(threshold):
         ):
             crossed[side] += running[settled].sum()
             running[settled] = 0
-    assert 0 < crossed.min() <= crossed.max() <= _imputation.SETTLING_ERROR
+    assert 0 < crossed.min() <= crossed.max() <= _settling.SETTLING_ERROR
 
 
 @pytest.mark.slow
@@ -206,7 +207,7 @@ def test_one_pass_for_all_levels_equals_a_run_at_each(monkeypatch):
         DESIGN, looks=[60], futility_threshold=None, settle_early=False
     )  # equal draws at every level
     (null,), levels = design._scenarios(0.1, 0.7, 5), [0.01, 0.05, 0.2]
-    together = design._successes(null, levels, np.random.default_rng(1), 50)
+    together = design._successes(null | {"levels": levels}, np.random.default_rng(1), 50)
     assert together.tolist() == [
         replace(design, alpha=a)._run(null, np.random.default_rng(1), 50).successes()
         for a in levels

@@ -1,11 +1,26 @@
-"""Priors for a piecewise exponential model."""
+"""Beta and gamma priors as users write them: one pair for all uses, or a pair for each."""
 
 from typing import Any
 
 import numpy as np
 
 from helpers import checks as check
-from helpers.goldilocks._design import checked_priors
+
+
+def checked_priors(
+    value: Any, parts: str, count: int, name: str = "prior", more: str = ""
+) -> tuple[tuple[float, ...], ...]:
+    is_each = check.is_list(value) and len(value) == count and check.is_list(value[0])
+    pairs = value if is_each else [value] * count
+    if not all(check.is_list(one) and len(one) == 2 and not check.is_list(one[0]) for one in pairs):
+        each = f", or a list of {count} such pairs" * (count > 1)
+        check.refuse(name, value, f"[{parts}]{each}{more}")
+    entry = f"an entry of {name}"
+    return tuple(tuple(check.number(entry, x, 1e-6, 1e9) for x in pair) for pair in pairs)
+
+
+def shortest(pairs: tuple) -> tuple:
+    return pairs[0] if len(set(pairs)) == 1 else pairs
 
 
 def priors_by_interval(name: str, value: Any, intervals: int, by_arm: bool) -> np.ndarray:
@@ -26,6 +41,4 @@ def priors_by_interval(name: str, value: Any, intervals: int, by_arm: bool) -> n
 def as_tuples(priors: np.ndarray) -> tuple:
     """The shortest form that `priors_by_interval` reads back, whatever the cuts if it is one pair."""
     control, treated = (tuple(map(tuple, arm)) for arm in priors.tolist())
-    if control != treated:
-        return control, treated
-    return control[0] if len(set(control)) == 1 else control
+    return shortest(control) if control == treated else (control, treated)
