@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # loads `optimize` on first use, which a refused value need not wait for
+from scipy import special
 
 from helpers import checks as check
 from helpers._result import Effect
@@ -20,7 +21,7 @@ def solve(falling: Callable[[float], Any], value: float, low: float, high: float
         return low
     if falling(high) >= value:
         return high
-    return optimize.brentq(lambda x: falling(x) - value, low, high, xtol=1e-13 * (high - low))
+    return scipy.optimize.brentq(lambda x: falling(x) - value, low, high, xtol=1e-13 * (high - low))
 
 
 def null_variance(p0: Any, n0: int, p1: Any, n1: int, null: float) -> Any:

@@ -9,7 +9,8 @@ import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # loads `optimize` on first use, which a refused value need not wait for
+from scipy import special
 
 from helpers._quadrature import gauss_legendre, log_sum
 
@@ -162,7 +163,7 @@ def _crossing_bound(paths: _Paths, time: float, chance: float, drift: float, sid
     centre, reach = drift * time, 40 * time**0.5
     if excess(centre - side * reach) <= 0:
         return -side * np.inf
-    return optimize.brentq(excess, centre - reach, centre + reach, xtol=1e-13)
+    return scipy.optimize.brentq(excess, centre - reach, centre + reach, xtol=1e-13)
 
 
 @functools.lru_cache(maxsize=256)
@@ -213,7 +214,7 @@ def futility_z(
                 paths = paths.advance(time, *_grid(*ends, _step_sd(times, k)))
         return bounds
 
-    drift = optimize.brentq(
+    drift = scipy.optimize.brentq(
         lambda d: min(lower_bounds(d)[-1] - z_bounds[-1], 10), 0, 20, xtol=1e-10
     )
     return (*lower_bounds(drift)[:-1], z_bounds[-1]), drift
@@ -241,7 +242,7 @@ def stagewise(
 
     def drift_for(chance: float) -> float:
         goal = special.ndtri(chance)  # on this scale the chance is nearly a straight line
-        return optimize.brentq(
+        return scipy.optimize.brentq(
             lambda d: special.ndtri_exp(log_chance(d)) - goal, low, high, xtol=1e-9
         )
 
