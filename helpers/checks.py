@@ -261,10 +261,8 @@ def survival_arm(name: str, arm: Any) -> tuple[np.ndarray, np.ndarray, np.ndarra
             return values
         return np.array(list_of(f"the {label} of {name}", values, each), dtype=kind)
 
-    times, events = (
-        column("times", arm[0], at_least_zero, float),
-        column("events", arm[1], indicator, bool),
-    )
+    times = column("times", arm[0], at_least_zero, float)
+    events = column("events", arm[1], indicator, bool)
     lost = column("lost", arm[2], indicator, bool) if len(arm) == 3 else events & False
     if (events & lost).any():
         patient = f"patient {np.argmax(events & lost) + 1} of {name}"

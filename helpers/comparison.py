@@ -46,10 +46,8 @@ class Comparison:
                 "seed": simulation.fresh_seed(run["seed"]),
             }
         if isinstance(design, BinaryDesign):
-            treated, design = (
-                np.clip(rate + np.array(effects), 0, 1),
-                replace(design, outcome_delay=delay),
-            )
+            treated = np.clip(rate + np.array(effects), 0, 1)
+            design = replace(design, outcome_delay=delay)
             found = design.operating_characteristics(rate, treated, self.accrual_rate, **run)
             return found.filter(regex="^(p_success|mean_n|mean_duration)(_se)?$")
         if isinstance(design, TwoArmDesign):

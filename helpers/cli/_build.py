@@ -27,13 +27,8 @@ def _digest(paths: Iterable[Path], salt: str) -> str:
 def code_digest() -> str:
     """Changes when `helpers`, its data or any installed package does."""
     versions = sorted(f"{package.name} {package.version}" for package in metadata.distributions())
-    sources = [
-        *PACKAGE.rglob("*.py"),
-        *PACKAGE.rglob("*.csv"),
-        *PACKAGE.rglob("*.json"),
-        *(ROOT / "book").rglob("*.csv"),
-    ]
-    return _digest(sources, str(sorted(set(versions))))
+    sources = [path for kind in ("py", "csv", "json") for path in PACKAGE.rglob(f"*.{kind}")]
+    return _digest([*sources, *(ROOT / "book").rglob("*.csv")], str(sorted(set(versions))))
 
 
 def _execute_all(source: Path, cache: Path, code: str) -> None:

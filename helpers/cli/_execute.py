@@ -74,9 +74,8 @@ def _prepare_kernel(folder: Path) -> tuple[dict[str, str], Config]:
     (kernel / "kernel.json").write_text(json.dumps(_KERNEL | {"argv": command + flags}))
     (folder / "ipython").mkdir()
     config, sockets = Config(), str(folder / "kernel")
-    if (
-        os.name == "posix" and zmq.has("ipc") and len(os.fsencode(sockets)) < 100
-    ):  # a socket's limit
+    is_short = len(os.fsencode(sockets)) < 100  # a socket's limit
+    if os.name == "posix" and zmq.has("ipc") and is_short:
         config.KernelManager.transport, config.KernelManager.ip = "ipc", sockets
     environment = {"JUPYTER_PATH": str(folder), "IPYTHONDIR": str(folder / "ipython")}
     # The kernel is killed at the end, so its temporary files go where we will delete them.

@@ -58,10 +58,8 @@ def _finished(
     defaults = {name: given.default for name, given in _notebooks.parameters(notebook).items()}
     try:
         found = json.loads((folder / "results.json").read_text(encoding="utf-8"))
-        made, release = (
-            (found["notebook"], defaults | found["parameters"]),
-            found["versions"]["trialbook"],
-        )
+        made = (found["notebook"], defaults | found["parameters"])
+        release = found["versions"]["trialbook"]
         is_current = all(checksum(file["path"]) == file["sha256"] for file in found["files"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
@@ -71,7 +69,7 @@ def _finished(
         return found
     caution = f"{folder.name} was made by trialbook {release}, whose results may differ; --overwrite runs it again"
     if not overwrite:
-        print(f"trialbook: caution: {caution}", file=sys.stderr)
+        _results.tell([caution])
     return None if overwrite else found | {"warnings": [caution, *found["warnings"]]}
 
 

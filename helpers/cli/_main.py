@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from helpers import DesignWarning, InputError
-from helpers.cli import _notebooks, _parameters
+from helpers.cli import _notebooks, _parameters, _results
 from helpers.cli._notebooks import RunError
 
 
@@ -98,8 +98,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.grid:
         from helpers.cli._grid import points, run_grid
 
-        for caution in cautions:
-            print(f"trialbook: caution: {caution}", file=sys.stderr)
+        _results.tell(cautions)
         grid = points(name, arguments.grid, [given for given, _ in arguments.parameter])
         print(f"Wrote {run_grid(name, values, grid, folder, arguments.overwrite)}")
     else:

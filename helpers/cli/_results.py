@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -42,6 +43,11 @@ def collect(name: str, parameters: dict[str, Any], notebook: Any) -> dict[str, A
             for table in records(notebook, "table")
         },
     }
+
+
+def tell(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        print(f"trialbook: caution: {caution}", file=sys.stderr)
 
 
 def as_json(value: Any, **options: Any) -> str:

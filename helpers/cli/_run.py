@@ -1,6 +1,5 @@
 """`trialbook run`."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -29,10 +28,8 @@ def run(
     files["report.html"] = _html.render(notebook, title, results["warnings"])
     files["notebook.ipynb"] = nbformat.writes(notebook) + "\n"
     files["parameters.yaml"] = _parameters.as_yaml(name, parameters)
-    files["results.json"] = (
-        _results.as_json(results, indent=1) + "\n"
-    )  # last: it marks the run as whole
+    # Last, since it marks the run as whole.
+    files["results.json"] = _results.as_json(results, indent=1) + "\n"
     _results.write(folder, files, overwrite)
-    for warning in results["warnings"]:
-        print(f"trialbook: caution: {warning}", file=sys.stderr)
+    _results.tell(results["warnings"])
     return results

@@ -200,25 +200,16 @@ class CommensurateDesign(CommensurateModel):
             gain = near if abs(near) < 5 * sd else solve(falling, -threshold, -reach, reach)
             return self._sign * gain if abs(gain) < reach else np.nan
 
-        return pd.DataFrame(
-            {
-                "n": [self.interim_n, self.max_n],
-                "futility": [bound(self.interim_n, P_MINIMUM, self.futility), np.nan],
-                "efficacy": [
-                    bound(self.interim_n, P_BETTER, self.early_win),
-                    bound(self.max_n, P_BETTER, self.final_win),
-                ],
-            }
-        )
+        look, end = self.interim_n, self.max_n
+        futility = [bound(look, P_MINIMUM, self.futility), np.nan]
+        efficacy = [bound(look, P_BETTER, self.early_win), bound(end, P_BETTER, self.final_win)]
+        return pd.DataFrame({"n": [look, end], "futility": futility, "efficacy": efficacy})
 
     def _departures(self, arms: Sequence[Arm], final: bool) -> str:
         n = arms[0].n + arms[1].n
         if n != (self.max_n if final else self.interim_n):
-            cover = (
-                "and no rule applies yet"
-                if n < self.interim_n and not final
-                else "so its error rates do not cover it"
-            )
+            is_early = n < self.interim_n and not final
+            cover = "and no rule applies yet" if is_early else "so its error rates do not cover it"
             return sentences(
                 f"The design has no such analysis at {n:,} outcomes, {cover}.",
                 "If the trial has ended, set final to True." * (not final),
@@ -267,22 +258,15 @@ class CommensurateDesign(CommensurateModel):
     ) -> tuple[list[np.ndarray], np.ndarray]:
         """The data at each of `sizes` and the true effects, from `_noise`."""
         centres = truth["control_mean"] + np.array([0, truth["effect"]]) - self.mean_prior[0]
-        means = self._sign * centres + noise[..., 0] * [
-            truth["control_spread"],
-            truth["treatment_spread"],
-        ]
+        spreads = [truth["control_spread"], truth["treatment_spread"]]
+        means = self._sign * centres + noise[..., 0] * spreads
         data = [np.zeros((len(noise), 2, 3)) for _ in sizes]
         for trials, size in zip(data, sizes, strict=True):
             for arm, n in enumerate(self.arm_sizes(size)):
                 if n:
                     errors = truth["sd"] * noise[:, arm, 1 : n + 1]
-                    trials[:, arm] = np.column_stack(
-                        [
-                            np.full(len(noise), n),
-                            means[:, arm] + errors.mean(axis=1),
-                            n * errors.var(axis=1),
-                        ]
-                    )
+                    trials[:, arm, 0], trials[:, arm, 1] = n, means[:, arm] + errors.mean(axis=1)
+                    trials[:, arm, 2] = n * errors.var(axis=1)
         return data, means[:, 1] - means[:, 0]
 
     def _noise(self, rng: np.random.Generator, size: int) -> np.ndarray:
@@ -377,32 +361,23 @@ class CommensurateDesign(CommensurateModel):
         n_trials = simulation.check_n_trials(n_trials)
         allowed, targets = allowed_error(alpha, n_trials, confidence), []
         if power is not None or target_effect is not None:
-            power, centre = (
-                check.fraction("power", power),
-                None if self.historical_control else nulls[0]["control_mean"],
-            )
+            power = check.fraction("power", power)
+            centre = None if self.historical_control else nulls[0]["control_mean"]
             targets = self._scenarios(
                 outcome("target_effect", target_effect), nulls[0]["sd"], centre
             )
+        futility = self.futility if futility is None else futility
+        final_win = self.final_win if final_win is None else final_win
         pairs = itertools.product(
-            check.one_or_more(
-                "futility",
-                self.futility if futility is None else futility,
-                check.optional(check.fraction),
-                20,
-            ),
-            check.one_or_more(
-                "final_win", self.final_win if final_win is None else final_win, check.fraction, 50
-            ),
+            check.one_or_more("futility", futility, check.optional(check.fraction), 20),
+            check.one_or_more("final_win", final_win, check.fraction, 50),
         )
         rules = [replace(self, early_win=None, futility=low, final_win=last) for low, last in pairs]
 
         def rates(scenarios: list[Scenario], rules: list[Self], seed: int) -> np.ndarray:
             tasks = [functools.partial(self._successes, truth, rules) for truth in scenarios]
-            return (
-                np.array(simulation.simulate(tasks, n_trials, seed, self._block_size, executor))
-                / n_trials
-            )
+            wins = simulation.simulate(tasks, n_trials, seed, self._block_size, executor)
+            return np.array(wins) / n_trials
 
         found, candidates = rates(nulls + targets, rules, seed), _EARLY_WINS.tolist()
         holds = found[: len(nulls)].max(axis=0) <= allowed  # [rule, candidate]
@@ -418,6 +393,11 @@ class CommensurateDesign(CommensurateModel):
                 f"{powers.max():.3f}; raise max_n"
             )
         chosen = int(np.argmax(powers >= (power or 0.0)))
+
+        def confirm(design: Self) -> np.ndarray:
+            fresh = rates(nulls, [rules[chosen]], simulation.fresh_seed(seed))
+            return fresh[:, 0, candidates.index(design.early_win)]
+
         return hold_type_i_error(
             lambda value: replace(rules[chosen], early_win=value),
             lambda value: found[: len(nulls), chosen, candidates.index(value)],
@@ -426,8 +406,6 @@ class CommensurateDesign(CommensurateModel):
             alpha,
             pd.DataFrame(nulls)[["control_mean", "sd"]],
             n_trials,
-            lambda design: rates(nulls, [rules[chosen]], simulation.fresh_seed(seed))[
-                :, 0, candidates.index(design.early_win)
-            ],
+            confirm,
             confidence,
         )

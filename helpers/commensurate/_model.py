@@ -152,17 +152,9 @@ class CommensurateModel:
 
     def _standard(self, arms: Sequence[Arm]) -> np.ndarray:
         """As `_posterior` takes them."""
-        return np.array(
-            [
-                (
-                    arm.n,
-                    self._sign * (arm.mean - self.mean_prior[0]) * bool(arm.n),
-                    max(arm.n - 1, 0) * arm.sd**2,
-                )
-                for arm in arms
-            ],
-            dtype=float,
-        )
+        n, mean, sd = np.array([(arm.n, arm.mean, arm.sd) for arm in arms], dtype=float).T
+        centred = self._sign * (mean - self.mean_prior[0]) * (n > 0)
+        return np.column_stack([n, centred, np.maximum(n - 1, 0) * sd**2])
 
     def _model_at(self, fineness: float) -> Model:
         on_difference = self.futility_on == "difference"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from helpers._jit import compiled
+from helpers._jit import compiled, inner
 
 P_BETTER, P_MINIMUM, MEANS, VARIANCES = 0, 1, slice(2, 4), slice(4, 6)
 _PEAK, _TOTAL = 6, 7  # of the running sums: the largest log weight, and the weight relative to it
@@ -58,7 +58,7 @@ def normal_cdf(z: float) -> float:
     return 0.5 + math.copysign(0.5 - 0.5 / base, z)
 
 
-@compiled
+@inner
 def _mixture(
     model: Model, arm: int, data: np.ndarray, new: float, old: float, out: np.ndarray
 ) -> tuple[int, float, float]:
@@ -102,7 +102,7 @@ def _mixture(
     return kept, height - misfit + top + math.log(total), height + math.log(perfect_fit + 1e-300)
 
 
-@compiled
+@inner
 def _add_node(
     model: Model,
     data: np.ndarray,
@@ -116,10 +116,8 @@ def _add_node(
     control, treated = work[0], work[1]
     n_control, fit_control, bound_control = _mixture(model, 0, data, new, old, control)
     n_treated, fit_treated, bound_treated = _mixture(model, 1, data, new, old, treated)
-    log_weight, bound = (
-        log_prior + fit_control + fit_treated,
-        log_prior + bound_control + bound_treated,
-    )
+    log_weight = log_prior + fit_control + fit_treated
+    bound = log_prior + bound_control + bound_treated
     if log_weight > sums[_PEAK]:
         sums *= math.exp(sums[_PEAK] - log_weight) if sums[_TOTAL] else 1.0
         sums[_PEAK] = log_weight
@@ -150,7 +148,7 @@ def _add_node(
     return log_weight, bound
 
 
-@compiled
+@inner
 def _precision_rule(
     model: Model, arms: np.ndarray, also: np.ndarray, both: bool
 ) -> tuple[float, float, float, float]:
@@ -163,7 +161,7 @@ def _precision_rule(
     return shape, rate, math.log((shape + 0.5) / rate), step if n else 0.0
 
 
-@compiled
+@inner
 def _integrate(model: Model, data: np.ndarray, sums: np.ndarray, work: np.ndarray) -> None:
     """Walk down and then up from the likeliest precision: the new one, inside the historical one."""
     shape, rate, start, step = _precision_rule(model, data, model.history, model.shared)
@@ -172,11 +170,8 @@ def _integrate(model: Model, data: np.ndarray, sums: np.ndarray, work: np.ndarra
     # Above this variance no misfit is left to explain, so weights can only fall.
     ceiling = 0.0
     for k in range(2):
-        ceiling += (
-            100
-            * max(data[k, 0], model.history[k, 0])
-            * (data[k, 1] ** 2 + model.history[k, 1] ** 2)
-        )
+        largest = max(data[k, 0], model.history[k, 0])
+        ceiling += 100 * largest * (data[k, 1] ** 2 + model.history[k, 1] ** 2)
     for old_move in (-old_step, old_step):
         log_old = old_start + max(old_move, 0)
         while True:

@@ -40,9 +40,7 @@ class Timing:
     table: pd.DataFrame
     _max_n: int = field(repr=False)
     _means: np.ndarray = field(repr=False)  # [thresholds, event, look]
-    _covariances: np.ndarray = field(
-        repr=False
-    )  # of the means: [thresholds, event, look, event, look]
+    _covariances: np.ndarray = field(repr=False)  # of those: [thresholds, event, look, event, look]
 
     def _size(self, means: np.ndarray) -> np.ndarray:
         return self._max_n - (self._max_n - self.table["interim_n"].to_numpy()) * (
@@ -74,11 +72,8 @@ class Timing:
         The stops are those under the null and the target (5), or under the design prior (7).
         """
         weight = check.probability("weight", weight)
-        futility, win = (
-            (_FUTILE, _EARLY)
-            if check.flag("fully_bayesian", fully_bayesian)
-            else (_FUTILE_NULL, _EARLY_TARGET)
-        )
+        is_bayesian = check.flag("fully_bayesian", fully_bayesian)
+        futility, win = (_FUTILE, _EARLY) if is_bayesian else (_FUTILE_NULL, _EARLY_TARGET)
         if not self._size(self._means[0]).all():
             check.refuse(
                 "interim_n",
@@ -93,13 +88,8 @@ class Timing:
         self, *, early_win: float, late_win: float, early_loss: float, late_loss: float, cost: float
     ) -> pd.DataFrame:
         """The expected gain from the four endings under the design prior, less `cost` a patient."""
-        named = {
-            "early_win": early_win,
-            "late_win": late_win,
-            "early_loss": early_loss,
-            "late_loss": late_loss,
-        }
-        for name, gain in named.items():
+        gains = dict(early_win=early_win, late_win=late_win, early_loss=early_loss)
+        for name, gain in (gains | {"late_loss": late_loss}).items():
             check.number(f"the gain {name}", gain)
         check.at_least_zero("cost", cost)
 
@@ -118,10 +108,8 @@ def _tally(
 ) -> np.ndarray:
     """For each set of thresholds, the sums of products of 1 and all the events."""
     first = variants[0][0]
-    noise, sizes = (
-        first._noise(rng, size),
-        [*(design.interim_n for design in variants[0]), first.max_n],
-    )
+    noise = first._noise(rng, size)
+    sizes = [*(design.interim_n for design in variants[0]), first.max_n]
     found = [
         list(map(first._posteriors, first._simulate(truth, noise, sizes)[0])) for truth in scenarios
     ]
@@ -210,15 +198,11 @@ def compare_looks(
             name: getattr(design, name)
             for name in ("interim_n", "early_win", "futility", "final_win")
         }
-        stops = round((chances[4] + chances[5]) * n_trials)
+        stops = round((chances[_EARLY] + chances[_FUTILE]) * n_trials)
         for name, count in (*zip(_EVENTS, chances * n_trials, strict=True), ("p_stop", stops)):
             row |= simulation.share(name, count, n_trials)
-        rows.append(
-            row
-            | simulation.size_summary(
-                np.array([design.interim_n, design.max_n]), np.array([stops, n_trials - stops])
-            )
-        )
+        sizes, counts = np.array([(design.interim_n, stops), (design.max_n, n_trials - stops)]).T
+        rows.append(row | simulation.size_summary(sizes, counts))
     return Timing(
         pd.DataFrame(rows),
         first.max_n,

@@ -36,13 +36,8 @@ def grids(content: bytes | pd.DataFrame, name: str, options: Options) -> list[Gr
     if isinstance(content, pd.DataFrame):
         check_size(name, *content.shape)
         is_named = any(content.index.names) and not set(content.index.names) & set(content)
-        return [
-            Grid(
-                "frame",
-                name,
-                rows_of(content.reset_index(allow_duplicates=True) if is_named else content),
-            )
-        ]
+        frame = content.reset_index(allow_duplicates=True) if is_named else content
+        return [Grid("frame", name, rows_of(frame))]
     if form is None:
         return _text(content, name, options)
     try:

@@ -15,7 +15,7 @@ from helpers.data import _patients as patients
 from helpers.data import _summaries as summaries
 from helpers.data._bytes import content_of
 from helpers.data._files import grids
-from helpers.data._options import Options
+from helpers.data._options import ARMS, Options
 from helpers.data._survival import survival
 from helpers.data._table import Table, load
 
@@ -37,7 +37,7 @@ def _continuous(table: Table) -> patients.Reduced:
 
 
 def _each_arm(*parts: str) -> tuple[str, ...]:
-    return tuple(f"{arm}_{part}" for arm in ("control", "treatment") for part in parts)
+    return tuple(f"{arm}_{part}" for arm in ARMS for part in parts)
 
 
 class _Kind(NamedTuple):
@@ -47,7 +47,7 @@ class _Kind(NamedTuple):
     options: Sequence[str] = ()
 
 
-_ARMS, _PATIENT = ("control", "treatment"), ("patient", "status")
+_PATIENT = "patient", "status"
 _TIMES = [("time", "event", "start", "end"), ("time", "event"), ("start", "end", "event")]
 _TIMING = ("event", "missing", "cutoff", "date_order", "time_unit", "duration_unit")
 KINDS = {
@@ -55,7 +55,7 @@ KINDS = {
         functools.partial(patients.binary, two_arms=True),
         [("arm", "outcome")],
         _PATIENT,
-        (*_ARMS, "event", "missing"),
+        (*ARMS, "event", "missing"),
     ),
     "single-arm": _Kind(
         functools.partial(patients.binary, two_arms=False),
@@ -64,9 +64,9 @@ KINDS = {
         ("event", "missing"),
     ),
     "continuous": _Kind(
-        _continuous, [("arm", "outcome"), ("arm", "n", "mean", "sd")], _PATIENT, (*_ARMS, "missing")
+        _continuous, [("arm", "outcome"), ("arm", "n", "mean", "sd")], _PATIENT, (*ARMS, "missing")
     ),
-    "survival": _Kind(survival, [("arm", *one) for one in _TIMES], _PATIENT, (*_ARMS, *_TIMING)),
+    "survival": _Kind(survival, [("arm", *one) for one in _TIMES], _PATIENT, (*ARMS, *_TIMING)),
     "single-arm-survival": _Kind(
         functools.partial(survival, two_arms=False), _TIMES, (*_PATIENT, "arm"), _TIMING
     ),
@@ -84,7 +84,7 @@ KINDS = {
             ("trial", "arm", "n", "mean", "sd"),
         ],
         ("trial",),
-        _ARMS,
+        ARMS,
     ),
 }
 

@@ -8,6 +8,7 @@ from typing import Any
 from helpers import checks as check
 from helpers.data._words import heading, plain
 
+ARMS = "control", "treatment"
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
@@ -45,7 +46,7 @@ class Options:
             for name, wanted in self.where.items()
         }
         check.store(self, where=where)
-        for name in ("control", "treatment"):
+        for name in ARMS:
             _value(f"the option {name}", getattr(self, name))
         if self.event is not None:
             check.one_or_more("the option event", self.event, _value, 1000)

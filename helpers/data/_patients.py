@@ -74,19 +74,17 @@ def stated_status(table: Table) -> np.ndarray:
     return status
 
 
+def status_in(table: Table, role: str) -> np.ndarray:
+    """An outcome's own column may say "pending" or "lost"; elsewhere this is empty."""
+    said = [STATUS.get(word, "").replace("complete", "") for word in table[role].words]
+    return np.where(table[role].has(table.options.events), "", said).astype(object)
+
+
 def _outcomes(table: Table, role: str, parse: Any) -> tuple[np.ndarray, np.ndarray]:
     """The outcomes, and whether each patient is complete, pending or lost."""
-    status = stated_status(table)
-    in_cell = np.array(
-        [STATUS.get(word, "").replace("complete", "") for word in table[role].words],
-        dtype=object,
-    )
-    in_cell[table[role].has(table.options.events)] = ""
-    table.refuse_first(
-        (in_cell != "") & (status != "") & (status != in_cell),
-        role,
-        "contradicts the status column",
-    )
+    status, in_cell = stated_status(table), status_in(table, role)
+    differs = (in_cell != "") & (status != "") & (status != in_cell)
+    table.refuse_first(differs, role, "contradicts the status column")
     wanted = in_cell == ""
     if _is_flag(table):
         wanted &= status == "complete"
@@ -94,11 +92,8 @@ def _outcomes(table: Table, role: str, parse: Any) -> tuple[np.ndarray, np.ndarr
         table.notes.append(f"{np.sum(~wanted)} patient(s) have no outcome yet, going by {name}.")
     outcome = parse(table, role, wanted)
     status, known = np.where(in_cell != "", in_cell, status), ~np.isnan(outcome)
-    table.refuse_first(
-        known & np.isin(status, ("pending", "lost")),
-        role,
-        "is an outcome, but the status is pending or lost",
-    )
+    is_open = np.isin(status, ("pending", "lost"))
+    table.refuse_first(known & is_open, role, "is an outcome, but the status is pending or lost")
     table.refuse_first(
         ~known & (status == "complete"), role, "is no outcome, but the status is complete"
     )
@@ -151,12 +146,9 @@ def continuous(table: Table) -> Reduced:
 def diagnostic(table: Table) -> Reduced:
     one_row_each(table, None)
     test, reference = (values.answers(table, role) for role in ("test", "reference"))
+    cause = "is no result; this design needs both results for every patient"
     for role, result in (("test", test), ("reference", reference)):
-        table.refuse_first(
-            np.isnan(result),
-            role,
-            "is no result; this design needs both results for every patient",
-        )
+        table.refuse_first(np.isnan(result), role, cause)
     found = {
         name: (int(((reference == truth) & (test == truth)).sum()), int((reference == truth).sum()))
         for name, truth in (("positives", 1), ("negatives", 0))

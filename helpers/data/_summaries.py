@@ -5,11 +5,10 @@ import pandas as pd
 from scipy import special
 
 from helpers.data import _values as values
+from helpers.data._options import ARMS
 from helpers.data._patients import Reduced
 from helpers.data._rows import check_names, first_repeat
 from helpers.data._table import Table
-
-_ARMS = ("control", "treatment")
 
 
 def _checked(table: Table, role: str) -> np.ndarray:
@@ -59,7 +58,7 @@ def arm_summaries(table: Table) -> Reduced:
     table.refuse_first(n < 2, "n", "is too few patients for a standard deviation")
     found = {
         arm: (int(n[at][0]), float(mean[at][0]), float(sd[at][0])) if at.any() else None
-        for arm, at in zip(_ARMS, rows, strict=True)
+        for arm, at in zip(ARMS, rows, strict=True)
     }
     summary = [(arm, *row) for arm, row in found.items() if row]
     return found, pd.DataFrame(summary, columns=["arm", "outcomes", "mean", "sd"])
@@ -71,7 +70,7 @@ def _by_arm(table: Table, parts: tuple[str, ...]) -> tuple[np.ndarray, np.ndarra
         if role.rpartition("_")[2] == "n":
             table.refuse_first(_checked(table, role) < 1, role, "is no patients")
     if "arm" not in table:
-        found = [[_checked(table, f"{arm}_{part}") for arm in _ARMS] for part in parts]
+        found = [[_checked(table, f"{arm}_{part}") for arm in ARMS] for part in parts]
         return np.array(found), np.arange(len(table))
     trials = table["trial"].keys
     control, treated = ({trials[k]: k for k in np.flatnonzero(at)} for at in _arm_rows(table))

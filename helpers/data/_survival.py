@@ -9,10 +9,10 @@ from helpers import checks as check
 from helpers.checks import InputError
 from helpers.data import _values as values
 from helpers.data._options import DAYS
-from helpers.data._patients import Reduced, by_arm, stated_status
+from helpers.data._patients import Reduced, by_arm, stated_status, status_in
 from helpers.data._sheet import Column, Sheet
 from helpers.data._table import Table
-from helpers.data._words import NO, STATUS, YES, heading, listed, plain
+from helpers.data._words import NO, YES, heading, listed, plain
 
 CENSORING = ("cnsr", "censored")
 
@@ -20,7 +20,7 @@ CENSORING = ("cnsr", "censored")
 def _events(table: Table) -> np.ndarray:
     """An event column may also say who is lost or pending, and neither has had the event."""
     column = table["event"]
-    is_open = _open(table) != ""
+    is_open = status_in(table, "event") != ""
     if table.options.event is not None:
         return np.where(is_open, 0, values.answers(table, "event", ~is_open))
     words, name = set(column.words), heading(column.name)
@@ -48,12 +48,6 @@ def _events(table: Table) -> np.ndarray:
             0, "event", "could mean censored, in a coding of 1 and 2; set the option event"
         )
     return np.where(is_open, 0, values.answers(table, "event", ~is_open))
-
-
-def _open(table: Table) -> np.ndarray:
-    column = table["event"]
-    said = [STATUS.get(word, "").replace("complete", "") for word in column.words]
-    return np.where(column.has(table.options.events), "", said).astype(object)
 
 
 def stated_unit(sheet: Sheet, has_option: bool = False) -> tuple[str, str] | None:
@@ -146,7 +140,7 @@ def _durations(table: Table) -> np.ndarray:
 def survival(table: Table, two_arms: bool = True) -> Reduced:
     arms, options = by_arm(table, two_arms), table.options
     status = stated_status(table)
-    status = np.where(status == "", _open(table), status)
+    status = np.where(status == "", status_in(table, "event"), status)
     event = _events(table)
     table.refuse_first(np.isnan(event), "event", "does not say whether there was an event")
     is_open = np.isin(status, ("pending", "lost"))

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from helpers.data._words import MAX_LEVELS, NO, YES, is_missing, listed, plain
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september",
            "october", "november", "december"]
 # fmt: on
+Cell = tuple[int, str]  # a row and a role
 _DEATHS = ("dead", "died", "death")
 # A workbook's bare number is a date only if it means one of these years. Counted from SAS's day
 # zero, any date before 2045 falls short of them.
@@ -35,29 +37,41 @@ def _number(cell: Any, decimal: str) -> float | None:
     )
 
 
-def numbers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.ndarray:
-    """One decimal mark must fit the whole column; if both do and they disagree, the user decides."""
-    given = ~table[role].has([None]) & (True if wanted is None else wanted)
-    cells = {i: cell for i, cell in enumerate(table[role].cells) if given[i]}
-    has_comma = any("," in str(cell) for cell in cells.values())
-    marks = table.options.decimal or (".," if has_comma or table.sheet.grid.form == ";" else ".")
-    readings = [{i: _number(cell, mark) for i, cell in cells.items()} for mark in marks]
+def _only_reading(
+    table: Table,
+    readings: list[dict[Cell, Any]],
+    unreadable: Callable[[Cell], str],
+    ambiguous: Callable[[Any, Any], str],
+) -> dict[Cell, Any]:
+    """Some of `readings` must fit every cell, and all those that do must agree."""
     whole = [reading for reading in readings if None not in reading.values()]
     if not whole:
         best = min(readings, key=lambda reading: list(reading.values()).count(None))
-        table.refuse(
-            next(i for i in best if best[i] is None),
-            role,
-            "is not a number, or has another decimal mark than the rest",
-        )
-    for i in cells:
-        if whole[0][i] != whole[-1][i]:
-            table.refuse(
-                i,
-                role,
-                f"could be {whole[0][i]:g} or {whole[-1][i]:g}; set the option decimal to '.' or ','",
-            )
-    return np.array([whole[0].get(i, np.nan) for i in range(len(table))], dtype=float)
+        cell = next(cell for cell in best if best[cell] is None)
+        table.refuse(*cell, unreadable(cell))
+    for cell, value in whole[0].items():
+        for other in (reading[cell] for reading in whole if reading[cell] != value):
+            table.refuse(*cell, ambiguous(value, other))
+    return whole[0]
+
+
+def _column(table: Table, role: str, reading: dict[Cell, Any]) -> np.ndarray:
+    return np.array([reading.get((row, role), np.nan) for row in range(len(table))], dtype=float)
+
+
+def numbers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.ndarray:
+    """One decimal mark must fit the whole column; if both do and they disagree, the user decides."""
+    given = ~table[role].has([None]) & (True if wanted is None else wanted)
+    cells = {(i, role): cell for i, cell in enumerate(table[role].cells) if given[i]}
+    has_comma = any("," in str(cell) for cell in cells.values())
+    marks = table.options.decimal or (".," if has_comma or table.sheet.grid.form == ";" else ".")
+    reading = _only_reading(
+        table,
+        [{at: _number(cell, mark) for at, cell in cells.items()} for mark in marks],
+        lambda _: "is not a number, or has another decimal mark than the rest",
+        "could be {:g} or {:g}; set the option decimal to '.' or ','".format,
+    )
+    return _column(table, role, reading)
 
 
 def answers(table: Table, role: str, wanted: np.ndarray | None = None) -> np.ndarray:
@@ -161,7 +175,7 @@ def _date(cell: Any, order: str, grid: Grid | None) -> int | None:
 def dates(table: Table, roles: list[str]) -> list[np.ndarray]:
     """Day numbers. One order of day and month must fit all these columns, and only one."""
     cells = {
-        (role, i): cell
+        (i, role): cell
         for role in roles
         for i, cell in enumerate(table[role].cells)
         if not is_missing(cell)
@@ -171,29 +185,19 @@ def dates(table: Table, roles: list[str]) -> list[np.ndarray]:
         re.match(r"\d\d-\d\d-\d\d$", plain(cell)) for cell in cells.values()
     ):
         orders.append("ymd")
-    readings = [
-        {key: _date(cell, order, table.sheet.grid) for key, cell in cells.items()}
-        for order in orders
-    ]
-    whole = [reading for reading in readings if None not in reading.values()]
-    if not whole:
-        best = min(readings, key=lambda reading: list(reading.values()).count(None))
-        role, i = next(key for key in best if best[key] is None)
-        cause = "is not a date, or has day and month in another order than the rest"
-        if re.fullmatch(r"\d{1,5}([.,]\d+)?", plain(cells[role, i])):
-            cause = "may be a serial number, but its day zero is not certain; format it as a date"
-        table.refuse(i, role, cause)
-    for role, i in cells:
-        if len({reading[role, i] for reading in whole}) > 1:
-            table.refuse(
-                i,
-                role,
-                "could have day and month either way round; set the option date_order to dmy, mdy or ymd",
-            )
-    return [
-        np.array([whole[0].get((role, i), np.nan) for i in range(len(table))], dtype=float)
-        for role in roles
-    ]
+
+    def unreadable(at: Cell) -> str:
+        if re.fullmatch(r"\d{1,5}([.,]\d+)?", plain(cells[at])):
+            return "may be a serial number, but its day zero is not certain; format it as a date"
+        return "is not a date, or has day and month in another order than the rest"
+
+    grid = table.sheet.grid
+    readings = [{at: _date(cell, order, grid) for at, cell in cells.items()} for order in orders]
+    cause = (
+        "could have day and month either way round; set the option date_order to dmy, mdy or ymd"
+    )
+    reading = _only_reading(table, readings, unreadable, lambda *_: cause)
+    return [_column(table, role, reading) for role in roles]
 
 
 def cutoff_day(value: Any) -> int:

@@ -35,11 +35,9 @@ Rates = tuple[float, float]  # control, treated
 _CANDIDATES = {
     "min_skeptic_weight": np.arange(1000, -1, -1) / 1000,
     "fixed_weight": np.arange(1001) / 1000,
-    "epsilon": np.array(
-        [float(f"{digits}e{power}") for power in range(-8, -2) for digits in range(100, 1000)][
-            :-500
-        ]
-    ),
+    "epsilon": np.array([float(f"{k}e{p}") for p in range(-8, -2) for k in range(100, 1000)])[
+        :-500
+    ],
 }
 
 
@@ -179,14 +177,7 @@ class MonitoringDesign:
         if n >= self.schedule[0]:
             verdict = int(evidence.verdicts(weight, self.epsilon))
             decision = {EFFICACY: "efficacy", FUTILITY: "futility"}.get(verdict, decision)
-        values = (
-            evidence.box_p,
-            weight,
-            evidence.posterior_weight(weight),
-            evidence.efficacy(weight),
-            evidence.futility,
-        )
-        box_p, prior_weight, posterior_weight, p_efficacy, p_futility = map(float, values)
+        posterior_weight = float(evidence.posterior_weight(weight))
 
         def above(x: float) -> float:
             return 1 - (1 - posterior_weight) * cdfs[0](x) - posterior_weight * cdfs[1](x)
@@ -201,11 +192,11 @@ class MonitoringDesign:
         elif treated[1] and control[1]:
             effects.append(Counts(*control, *treated).effect(self.epsilon))
         return MonitoringAnalysis(
-            box_p,
-            prior_weight,
+            float(evidence.box_p),
+            float(weight),
             posterior_weight,
-            p_efficacy,
-            p_futility,
+            float(evidence.efficacy(weight)),
+            float(evidence.futility),
             decision,
             effects=tuple(effects),
             note=self._note(n, decision, effects),
@@ -345,16 +336,11 @@ class MonitoringDesign:
                 for i in range(first_win, n_treated + 1)
                 if ordered[i] not in (EFFICACY, UNKNOWN)
             ]
+            row = dict(n=n, control_responders=control, control_n=n_control, treatment_n=n_treated)
+            futility = worst_first[last_loss] if last_loss >= 0 else None
+            efficacy = worst_first[first_win] if wins.size else None
             rows.append(
-                {
-                    "n": n,
-                    "control_responders": control,
-                    "control_n": n_control,
-                    "treatment_n": n_treated,
-                }
-                | {"futility": worst_first[last_loss] if last_loss >= 0 else None}
-                | {"efficacy": worst_first[first_win] if wins.size else None}
-                | {"exceptions": "; ".join(others)}
+                dict(row, futility=futility, efficacy=efficacy, exceptions="; ".join(others))
             )
         return pd.DataFrame(rows).astype({"futility": "Int64", "efficacy": "Int64"})
 

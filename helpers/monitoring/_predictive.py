@@ -171,10 +171,8 @@ def _cdf(nodes: np.ndarray, masses: np.ndarray) -> Callable[[float], float]:
     series = (
         masses @ legendre.legvander(standard, standard.size - 1) * (np.arange(standard.size) + 0.5)
     )
-    integrals, before = (
-        legendre.legint(series, lbnd=-1, axis=1),
-        np.append(0, masses.sum(axis=1).cumsum()),
-    )
+    integrals = legendre.legint(series, lbnd=-1, axis=1)
+    before = np.append(0, masses.sum(axis=1).cumsum())
 
     def cdf(x: float) -> float:
         k = max(int(np.searchsorted(centres - halves, x)) - 1, 0)

@@ -136,10 +136,8 @@ class SingleArmDesign(MonitoringDesign):
         `posterior_bias` and `posterior_coverage` are for the posterior mean and equal-tailed
         interval under the prior that judges efficacy.
         """
-        rates, tail = (
-            check.one_or_more("rate", rate, check.probability),
-            (1 - check.fraction("level", level)) / 2,
-        )
+        rates = check.one_or_more("rate", rate, check.probability)
+        tail = (1 - check.fraction("level", level)) / 2
         verdicts = self._verdicts(self.schedule)
         weights = {
             n: e.posterior_weight(self._weight(e.box_p))[0]

@@ -11,12 +11,7 @@ from helpers.report._comparison import comparison, tally
 from helpers.report._data import describe, load
 from helpers.report._designs import calibrated, overrun, side_by_side
 from helpers.report._figures import COLOURS, curve, figure, outcome_curves, shades, subplots
-from helpers.report._goldilocks import (
-    GoldilocksReport,
-    endings_figure,
-    look_rules,
-    trace_figure,
-)
+from helpers.report._goldilocks import GoldilocksReport, endings_figure, look_rules, trace_figure
 from helpers.report._page import Report, around
 from helpers.report._saved import predicted, replayed
 from helpers.report._slider import slider

@@ -27,11 +27,16 @@ def load(
     return data.read(path, kind, options)
 
 
+def file_name(path: str) -> str:
+    """A report is passed around, so it shows no folders."""
+    return path.replace("\\", "/").rpartition("/")[2]
+
+
 def describe(dataset: data.Dataset | None, name: str = "data_read") -> None:
     if dataset is None:
         return
     simulated = " This is a simulated example." if dataset.path.startswith("example:") else ""
-    file = dataset.path.replace("\\", "/").rpartition("/")[2]
+    file = file_name(dataset.path)
     text = (
         f"Read {dataset.n_rows:,} rows from {literal(file)}.{simulated} {literal(' '.join(dataset.notes))}"
         f"\n\nSHA-256: `{dataset.sha256}`"

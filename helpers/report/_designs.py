@@ -11,20 +11,12 @@ from helpers.report._text import estimate, headline, percent, with_se
 
 def side_by_side(characteristics: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
     """A row for each design, from its operating characteristics under (null, target)."""
-    sources = {
-        "type_i_error": (0, "p_success"),
-        "power": (1, "p_success"),
-        "mean_n_null": (0, "mean_n"),
-        "mean_n_target": (1, "mean_n"),
-    }
     return pd.DataFrame(
         {"design": name}
-        | {
-            column + suffix: frame[source + suffix].iloc[row]
-            for column, (row, source) in sources.items()
-            for suffix in ("", "_se")
-            if source + suffix in frame
-        }
+        | with_se(frame.iloc[0], type_i_error="p_success")
+        | with_se(frame.iloc[1], power="p_success")
+        | with_se(frame.iloc[0], mean_n_null="mean_n")
+        | with_se(frame.iloc[1], mean_n_target="mean_n")
         for name, frame in characteristics.items()
     )
 
@@ -38,7 +30,17 @@ def calibrated(
     operating characteristics at the target.
     """
     text, results = calibration_text(found, name, only, at_target)
-    headline(f"{text} {calibration_doubt(found)}", **results)
+    low, high = found.interval
+    doubt = (
+        f"Monte Carlo error leaves the value between {low:g} and {high:g}. On a fresh seed the "
+        f"largest type I error is {percent(found.confirmed, 2)} ± {found.confirmed_se:.2%}."
+    )
+    if found.confidence is None:
+        doubt += (
+            " It is the estimate that was held, so the true error may be a little above the target; "
+            "`calibration_confidence` holds its upper confidence limit instead."
+        )
+    headline(f"{text} {doubt}", **results)
     shown = [*only, "type_i_error", "confirmed"]
     table(found.scenarios, "calibration", "Type I error after calibration.", shown, **columns)
     return f"{text} The other results are for the design as specified."
@@ -66,16 +68,6 @@ def calibration_text(
     return text, results
 
 
-def calibration_doubt(found: Any) -> str:
-    return (
-        f"Monte Carlo error leaves the value between {found.interval[0]:g} and {found.interval[1]:g}. "
-        f"On a fresh seed the largest type I error is {percent(found.confirmed, 2)} ± {found.confirmed_se:.2%}."
-    ) + (
-        " It is the estimate that was held, so the true error may be a little above the target; "
-        "`calibration_confidence` holds its upper confidence limit instead."
-    ) * (found.confidence is None)
-
-
 def overrun(at_target: Any) -> str:
     """What pending patients do to a monitoring design's power and size; empty if there are none."""
     if "mean_n_enrolled" not in at_target:
@@ -86,28 +78,23 @@ def overrun(at_target: Any) -> str:
 
 
 def show_looks(looks: pd.DataFrame, borrows: bool, **columns: Column) -> None:
-    weights = {"box_p": "Box's p", "weight": "Enthusiast's prior weight"}
     styles: dict[str, Column] = {
-        name: heading if borrows else None for name, heading in weights.items()
-    }
-    styles |= {
+        **dict.fromkeys(("posterior_weight", "look", "low", "high", "estimate")),
+        "box_p": "Box's p" if borrows else None,
+        "weight": "Enthusiast's prior weight" if borrows else None,
         "n": "Outcomes",
-        "posterior_weight": None,
-        "look": None,
-        "low": None,
-        "high": None,
-        "estimate": None,
         "stop": "Trial ends here",
-    }
-    styles |= {
         "p_efficacy": ("Efficacy probability", ".4f"),
         "p_futility": ("Futility probability", ".4f"),
     }
-    table(
-        looks,
-        "analysis",
-        "The evidence at each look, from patients with an outcome.",
-        (),
-        None,
-        **styles | columns,
+    caption = "The evidence at each look, from patients with an outcome."
+    table(looks, "analysis", caption, (), None, **styles | columns)
+
+
+def stopping_look(looks: pd.DataFrame) -> tuple[pd.Series, str]:
+    """The row of a `replay` that decides the trial, and its evidence as a clause."""
+    row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]
+    return row, (
+        f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "
+        f"probability {row.p_futility:.4f}"
     )

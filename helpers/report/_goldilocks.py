@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from helpers import checks as check
-from helpers import simulation
-from helpers.report._designs import calibration_doubt, calibration_text, side_by_side
+from helpers.report._designs import calibrated, calibration_text, side_by_side
 from helpers.report._figures import COLOURS, figure, subplots
 from helpers.report._page import Report, around
-from helpers.report._tables import Column, table
-from helpers.report._text import headline, literal, percent, say
+from helpers.report._tables import SUCCESS, Column, table
+from helpers.report._text import literal, percent, say, with_se
 
 _TESTS = {"fisher": "Fisher", "cox": "Cox", "risk-difference": "Farrington-Manning"}
 MEANINGS = {
@@ -116,7 +115,7 @@ class GoldilocksReport(Report):
                 check.unused(name, given[name], "when a goal makes the trial single-arm")
             self.null_rate = design.goal
         else:
-            worse = design.margin if design.lower_is_better else -design.margin
+            worse = design._null_difference
             ends = max(0, -worse), min(1, 1 - worse)
             self.null_rate = check.number("control_rate", given["control_rate"], *ends) + worse
             self._null_controls = around(
@@ -126,10 +125,8 @@ class GoldilocksReport(Report):
         check.number("treatment_rate", given["treatment_rate"], *side)
         check.number("dropout", given["dropout"], 0, 0.9, closed=True)
         names = "control_rate", "accrual_rate", "accrual_steps", "dropout", *course
-        self._course, self._null_speeds = (
-            {name: given[name] for name in names},
-            self.null_accrual_rates(),
-        )
+        self._course = {name: given[name] for name in names}
+        self._null_speeds = self.null_accrual_rates()
 
     def rates(self, *shares: float) -> list[dict[str, Any]]:
         """Truths at these shares of the way from the null to the target."""
@@ -153,11 +150,10 @@ class GoldilocksReport(Report):
                 f"the probabilities that sensitivity and specificity exceed their goals are "
                 f"{analysis.p_sensitivity:.4f} and {analysis.p_specificity:.4f}"
             )
-            evidence += (
-                f", against {1 - analysis.alpha:g}"
-                if analysis.alpha
-                else f", and Pₘₐₓ is {analysis.p_max:.3f}"
-            )
+            if analysis.alpha:
+                evidence += f", against {1 - analysis.alpha:g}"
+            else:
+                evidence += f", and Pₘₐₓ is {analysis.p_max:.3f}"
             meaning = "both goals are met" if analysis.decision == "efficacy" else meaning
         elif analysis.alpha is None:
             evidence = f"Pₙ is {analysis.p_now:.3f} and Pₘₐₓ is {analysis.p_max:.3f}"
@@ -168,9 +164,7 @@ class GoldilocksReport(Report):
             z = "" if analysis.statistic is None else f"z is {analysis.statistic:.3f} and "
             evidence = f"{z}the one-sided p-value is {analysis.p_value:.4g}, against a level of {analysis.alpha:g}"
         names = ("p_now", "p_now_se", "p_max", "p_max_se", "statistic", "p_value", "p_posterior")
-        results = {
-            name: getattr(analysis, name) for name in names if getattr(analysis, name) is not None
-        }
+        results = {name: value for name in names if (value := getattr(analysis, name)) is not None}
         self.decide(analysis, f"With {n:,} patients enrolled, {evidence}.", meaning, **results)
 
     def simulate(
@@ -184,38 +178,32 @@ class GoldilocksReport(Report):
         self, truths: Sequence[Mapping[str, Any]], nulls: int = 1, target: int = 2
     ) -> None:
         """The first of `truths` are `nulls`, of which the summary takes the worst."""
-        self.table, fixed = (
-            self.simulate(truths, by_look=True),
-            self.simulate(truths, self.design.fixed()),
-        )
+        self.table = self.simulate(truths, by_look=True)
+        fixed = self.simulate(truths, self.design.fixed())
         self.table[["p_success_fixed", "p_success_fixed_se"]] = fixed[["p_success", "p_success_se"]]
         self.worst = int(self.table["p_success"][:nulls].idxmax())
         self.at_null, self.at_target = self.table.iloc[self.worst], self.table.iloc[target]
         self.truth, self._fixed_duration = truths[target], fixed.get("mean_duration")
-        self._error, self._ignoring = (
-            self.at_null.copy(),
-            self._type_i_error(replace(self.design, futility_threshold=None), truths[self.worst]),
-        )
+        self._error, unstopped = self.at_null.copy(), replace(self.design, futility_threshold=None)
+        self._ignoring = self._type_i_error(unstopped, truths[self.worst])
         if self.null_run != self.run:
             self._error.update(self._type_i_error(self.design, truths[self.worst]))
 
     def _type_i_error(self, design: Any, truth: Mapping[str, Any]) -> dict[str, float]:
-        rate, n_trials = (
-            design._success_rates(design._scenarios(**truth), *self.null_run.values())[0],
-            self.null_run["n_trials"],
-        )
-        return simulation.share("p_success", rate * n_trials, n_trials)
+        row = design._type_i_errors(design._scenarios(**truth), *self.null_run.values()).iloc[0]
+        return with_se(row, p_success="type_i_error")
 
     def calibrate(self, search: Callable[..., Any], name: str, only: Sequence[str]) -> None:
         """`search` is the design's `calibrate`, with its null scenarios filled in."""
-        self._only, self._found = only, None
+        self._calibration: tuple | None = None
         try:
             with self.what_if():
-                self._found = search(alpha=self.target_alpha, **self.calibration_run)
+                found = search(alpha=self.target_alpha, **self.calibration_run)
                 at_target = self.at_target
-                if self._found.design != self.design:
-                    at_target = self.simulate([self.truth], self._found.design).iloc[0]
-            self._advice, self._calibrated = calibration_text(self._found, name, only, at_target)
+                if found.design != self.design:
+                    at_target = self.simulate([self.truth], found.design).iloc[0]
+            self._calibration = found, name, only, at_target
+            self._advice = calibration_text(*self._calibration)[0]
         except check.UnreachableTargetError as problem:
             self._advice = f"No value of {name} is strict enough: {literal(problem)}."
 
@@ -237,11 +225,8 @@ class GoldilocksReport(Report):
 
     def aim_for_rates(self, what: str, design: Any = None) -> str:
         design = design or self.design
-        better, worse = (
-            ("lower", "higher")
-            if getattr(design, "lower_is_better", False)
-            else ("higher", "lower")
-        )
+        is_lower = getattr(design, "lower_is_better", False)
+        better, worse = ("lower", "higher") if is_lower else ("higher", "lower")
         claim = f"{better} than {design.goal:g}" if design.goal else f"{better} than on control"
         if design.margin:
             claim = f"less than {design.margin:g} {worse} than on control"
@@ -258,12 +243,8 @@ class GoldilocksReport(Report):
                 for speed in speeds
             }
         shown = side_by_side(rows).rename(columns={"design": "accrual_rate"})
-        table(
-            shown,
-            "sensitivity",
-            "The design at other speeds of enrolment.",
-            accrual_rate=f"Patients {self.per_unit}",
-        )
+        caption = "The design at other speeds of enrolment."
+        table(shown, "sensitivity", caption, accrual_rate=f"Patients {self.per_unit}")
 
     def predictive_rules(self, when: str, final: str = "") -> str:
         if not final:
@@ -317,27 +298,18 @@ class GoldilocksReport(Report):
         if self._fixed_duration is not None:
             caption += f" It takes {self._fixed_duration[0]:.1f} {self.unit}."
         columns["mean_duration"] = f"Mean duration ({self.unit})"
-        shown = [*first, "p_success", "p_success_fixed", "mean_n", "sd_n", "mean_duration"]
+        shown = [*first, *SUCCESS, "mean_n", "sd_n", "mean_duration"]
         table(self.table, "operating_characteristics", caption, shown, None, **columns)
-        endings = [
-            "p_stop_then_win",
-            "p_stop_then_fail",
-            "p_stop_futility",
-            "p_max_win",
-            "p_max_fail",
-        ]
+        endings = ["p_stop_then_win", "p_stop_then_fail", "p_stop_futility", "p_max_win"]
+        shown = [first[0], *endings, "p_max_fail", "p_futile_would_win"]
         caption = "The five ways a trial can end. The last column is part of the futility column."
-        table(
-            self.table, None, caption, [first[0], *endings, "p_futile_would_win"], None, **columns
-        )
+        table(self.table, None, caption, shown, None, **columns)
 
     def calibration(self) -> None:
-        if self._found is None:
+        if self._calibration is None:
             say(self._advice)
-            return
-        headline(f"{self._advice} {calibration_doubt(self._found)}", **self._calibrated)
-        shown = [*self._only, "type_i_error", "confirmed"]
-        table(self._found.scenarios, "calibration", "Type I error after calibration.", shown)
+        else:
+            calibrated(*self._calibration)
 
     def example(self, path: pd.DataFrame, **counts: Any) -> None:
         """The first simulated trial at the target, with the columns of `counts`."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from helpers import checks as check
 from helpers.data._options import DAYS
+from helpers.report._data import file_name
 
 # Each notebook's defaults and their meanings, written by `make notebooks`. They are kept here as
 # well, since a user may have edited the notebook's own.
@@ -114,16 +115,7 @@ _NOTEBOOKS: dict[str, tuple[str, dict[str, str]]] = {
     "choosing_a_design": ("months", {"looks": "max_n", "treatment_rate": "control_rate", **_PACE}),
 }
 _DATA = ("data", "data_file", "looks_file", "interim_estimate", "interim_ratio")
-_NOT_DESIGN = (
-    *_DATA,
-    "data_options",
-    "interim_look",
-    "final",
-    "title",
-    "confirmed",
-    "seed",
-    "scheduler",
-)
+_HOW_TO_RUN = ("data_options", "interim_look", "final", "title", "confirmed", "seed", "scheduler")
 
 
 def _plain(value: Any) -> Any:
@@ -203,12 +195,9 @@ class Inputs:
         """One for each group of inputs that the same changes have outdated."""
         groups: dict[tuple[str, ...], list[str]] = {}
         for name, causes in self._causes.items():
-            if name in self.given and not (
-                self.is_changed(name) or name in (*self.unused, *self._confirmed)
-            ):
-                changed = tuple(
-                    cause.removeprefix("~") for cause in causes.split() if self._outdates(cause)
-                )
+            is_left = name in self.given and not self.is_changed(name)
+            if is_left and name not in (*self.unused, *self._confirmed):
+                changed = tuple(c.removeprefix("~") for c in causes.split() if self._outdates(c))
                 groups.setdefault(changed, []).append(name)
         groups.pop((), None)
         found = []
@@ -223,7 +212,7 @@ class Inputs:
         has_data = any(
             name in own and not str(self.given[name]).startswith("example:") for name in _DATA
         )
-        if has_data and set(own) <= set(_NOT_DESIGN) and not self._confirmed:
+        if has_data and set(own) <= {*_DATA, *_HOW_TO_RUN} and not self._confirmed:
             found.append(
                 "your data are judged by the example's design; set the design from your protocol"
             )
@@ -235,17 +224,13 @@ class Inputs:
         def source(name: str) -> str:
             if name in self.unused:
                 return "not used"
-            return (
-                "yours"
-                if self.is_changed(name)
-                else "confirmed"
-                if name in self._confirmed
-                else "the example's"
-            )
+            if self.is_changed(name):
+                return "yours"
+            return "confirmed" if name in self._confirmed else "the example's"
 
         def value(name: str) -> str:
             text = _in_words(self.given[name])
-            return text.replace("\\", "/").rpartition("/")[2] if name.endswith("_file") else text
+            return file_name(text) if name.endswith("_file") else text
 
         return pd.DataFrame(
             {

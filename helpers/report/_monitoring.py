@@ -10,10 +10,10 @@ from scipy import stats
 from helpers import checks as check
 from helpers._evidence import score_z
 from helpers.monitoring import enthusiastic_prior, skeptical_prior
-from helpers.report._designs import overrun, show_looks
+from helpers.report._designs import overrun, show_looks, stopping_look
 from helpers.report._figures import COLOURS, figure, subplots
 from helpers.report._page import Report
-from helpers.report._tables import Column, table
+from helpers.report._tables import STOPS, SUCCESS, Column, table
 from helpers.report._text import counted, say
 
 _RULES = (
@@ -47,14 +47,10 @@ class MonitoringReport(Report):
             looks_file=(given["looks_file"], looks_kind),
         )
         looks: Any
-        if data is not None:
-            looks = [
-                np.ravel(
-                    check.two_arms("data", data, check.responders)
-                    if kind == "binary"
-                    else check.responders("data", data)
-                )
-            ]
+        if data is not None and kind == "binary":
+            looks = [np.ravel(check.two_arms("data", data, check.responders))]
+        elif data is not None:
+            looks = [check.responders("data", data)]
         elif not found:
             return
         elif "looks" in found:
@@ -64,12 +60,8 @@ class MonitoringReport(Report):
                 check.refuse("final", True, f"False while {pending:,} outcome(s) are pending")
             looks = [[count for yes, no, *_ in found.values() for count in (yes, yes + no)]]
         self._replay = rows = design.replay(looks, final=final)
-        last = rows.iloc[-1]
-        row = rows[rows["stop"]].iloc[0] if rows["stop"].any() else last
-        evidence = (
-            f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "
-            f"probability {row.p_futility:.4f}, against a threshold of {1 - design.epsilon:g}."
-        )
+        (row, evidence), last = stopping_look(rows), rows.iloc[-1]
+        evidence += f", against a threshold of {1 - design.epsilon:g}."
         if row.look < last.look:
             upheld = "upholds" if last.decision == row.decision else "**does not uphold**"
             evidence += (
@@ -153,16 +145,7 @@ class MonitoringReport(Report):
         self.looks(bounds, self.design.schedule[:-1], rows, caption, **columns)
 
     def characteristics(self, x: str, caption: str) -> None:
-        shown = [
-            x,
-            "p_success",
-            "p_success_fixed",
-            "p_stop_efficacy",
-            "p_stop_futility",
-            "p_inconclusive",
-            "mean_n",
-            "sd_n",
-        ]
+        shown = [x, *SUCCESS, *STOPS, "p_inconclusive", "mean_n", "sd_n"]
         caption = f"The first row is the null and the third the target. Sizes count outcomes at the stop. {caption}"
         table(
             self.table,
@@ -222,12 +205,7 @@ class MonitoringReport(Report):
     def data(self) -> None:
         super().data()
         if self._replay is not None:
-            names = {
-                "responders": "Responders",
-                "control_responders": "Control responders",
-                "control_n": "of",
-            }
-            names |= {"treatment_responders": "Treated responders", "treatment_n": "of\u00a0"}
-            show_looks(
-                self._replay, self.borrows, **{key: (name, "d") for key, name in names.items()}
-            )
+            counts = {"responders": "Responders", "control_n": "of", "treatment_n": "of\u00a0"}
+            counts["control_responders"] = "Control responders"
+            counts["treatment_responders"] = "Treated responders"
+            show_looks(self._replay, self.borrows, **{k: (v, "d") for k, v in counts.items()})

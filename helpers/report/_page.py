@@ -12,16 +12,8 @@ from helpers import simulation
 from helpers.report._data import describe, load
 from helpers.report._figures import COLOURS, curve, figure, outcome_curves, subplots
 from helpers.report._inputs import Inputs
-from helpers.report._tables import Column, table, with_error
-from helpers.report._text import (
-    CAUTIONS,
-    estimate,
-    headline,
-    literal,
-    say,
-    start,
-    with_se,
-)
+from helpers.report._tables import AFTER_PLUS_MINUS, Column, table, with_error
+from helpers.report._text import CAUTIONS, estimate, headline, literal, say, start, with_se
 
 
 class Report:
@@ -106,13 +98,10 @@ class Report:
         results = with_se(at_null, type_i_error="p_success", mean_n_null="mean_n")
         results |= with_se(at_target, power="p_success", mean_n="mean_n")
         results |= with_se(ignoring, type_i_error_ignoring_futility="p_success")
+        errors = [estimate(row, "p_success", 2) for row in (at_null, ignoring)]
         rows = [
-            (
-                "Type I error (one-sided), and power",
-                estimate(at_null, "p_success", 2),
-                estimate(at_target, "p_success"),
-            ),
-            ("Type I error if futility stops are ignored", estimate(ignoring, "p_success", 2), ""),
+            ["Type I error (one-sided), and power", errors[0], estimate(at_target, "p_success")],
+            ["Type I error if futility stops are ignored", errors[1], ""],
         ]
         means = {
             "mean_n": f"Expected size, in {counting}",
@@ -124,15 +113,14 @@ class Report:
                     with_error(row[column], row.get(f"{column}_se", 0), ",.1f")
                     for row in (at_null, at_target)
                 )
-                rows.append((label, *cells))  # type: ignore[arg-type]
+                rows.append([label, *cells])
         caption = "How the design performs."
         if "mean_duration" in at_target:
             results |= with_se(at_target, mean_duration="mean_duration")
             results |= with_se(at_null, mean_duration_null="mean_duration")
         else:
             caption += " Its duration needs accrual_rate."
-        if "p_success_se" in at_target:
-            caption += " The number after ± is one Monte Carlo standard error."
+        caption += AFTER_PLUS_MINUS * ("p_success_se" in at_target)
         headings = ["", f"Null: {truths[0]}", f"Target: {truths[1]}"]
         table(pd.DataFrame(rows, columns=headings), None, caption, headline=results)
 
@@ -158,12 +146,7 @@ class Report:
             " without a success and with one."
         )
         if "p_success_se" in rows[0]:
-            most = max(
-                row[name]
-                for row in rows
-                for name in row.index
-                if name.startswith("p_") and name.endswith("_se")
-            )
+            most = max(row.filter(regex="^p_.*_se$").max() for row in rows)
             caption += f" Their Monte Carlo errors are at most {most:.3f}."
         table(rules, "boundaries", caption, (), None, **columns)
 
@@ -197,11 +180,8 @@ class Report:
         """What was read, and the analysis in full."""
         describe(self.dataset)
         if self._analysis is None:
-            names = [
-                f"`{name}`"
-                for name in self.inputs.given
-                if name in ("data", "data_file", "looks_file")
-            ]
+            sources = ("data", "data_file", "looks_file")
+            names = [f"`{name}`" for name in self.inputs.given if name in sources]
             say(f"No data were supplied. Set {' or '.join(names)} to have them analysed.")
             return
         rows = pd.DataFrame(self._analysis._fields(), columns=["Quantity", "Value"])
@@ -210,22 +190,13 @@ class Report:
             caption = (
                 "The effect. Nothing is adjusted for the stopping rules unless its method says so."
             )
-            columns: dict[str, Any] = {
-                "measure": "Measure",
-                "level": ("Level", ".1%"),
-                "method": "Method",
-            }
-            table(pd.DataFrame(self._analysis.effects), "effects", caption, **columns)
+            effects, level = pd.DataFrame(self._analysis.effects), ("Level", ".1%")
+            table(effects, "effects", caption, measure="Measure", level=level, method="Method")
 
     def list_inputs(self) -> None:
         caption = "Every input that has a value. Those marked as the example's were not chosen for your trial."
-        names: dict[str, Any] = {
-            "input": "Input",
-            "parameter": "Parameter",
-            "value": "Value",
-            "source": "Whose",
-        }
-        table(self.inputs.table(), "inputs", caption, **names)
+        names: dict[str, Any] = dict(input="Input", parameter="Parameter", value="Value")
+        table(self.inputs.table(), "inputs", caption, source="Whose", **names)
 
     @staticmethod
     @contextlib.contextmanager

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from IPython.display import display
 
-from helpers.report._designs import show_looks
+from helpers.report._designs import show_looks, stopping_look
 from helpers.report._goldilocks import MEANINGS
 from helpers.report._tables import Column
 from helpers.report._text import headline
@@ -29,18 +29,12 @@ def predicted(analysis: Any, n: int, design: Any, evidence: str = "") -> str:
 def replayed(looks: pd.DataFrame, schedule: Sequence[int], borrows: bool, **columns: Column) -> str:
     """Show the result of a monitoring design's `replay`, and return its decision as a sentence."""
     show_looks(looks, borrows, **columns)
-    row = looks[looks["stop"]].iloc[0] if looks["stop"].any() else looks.iloc[-1]
-    text = (
-        f"At {row.n} outcomes the efficacy probability is {row.p_efficacy:.4f} and the futility "
-        f"probability {row.p_futility:.4f}. The decision is **{row.decision}**."
-    )
-    if row.n not in schedule:
-        text += " The design has no look at this size"
-        text += (
-            ", and no rule applies before its first."
-            if row.n < schedule[0]
-            else ", so its error rates do not cover it."
-        )
+    row, evidence = stopping_look(looks)
+    text = f"{evidence}. The decision is **{row.decision}**."
+    if row.n < schedule[0]:
+        text += " The design has no look at this size, and no rule applies before its first."
+    elif row.n not in schedule:
+        text += " The design has no look at this size, so its error rates do not cover it."
     if row.look < len(looks):
         last = looks.iloc[-1]
         text += f" With all {last.n} outcomes the efficacy probability is {last.p_efficacy:.4f}."

@@ -1,5 +1,6 @@
 """The group-sequential report: its parameters as a design, and its verdict, rules and error rates."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,22 +13,15 @@ from scipy import special, stats
 from helpers import checks as check
 from helpers.report._data import describe, load
 from helpers.report._page import Report
-from helpers.report._tables import table
+from helpers.report._tables import STOPS, SUCCESS, table
 from helpers.report._text import counted, headline, percent, say
 from helpers.success import SequentialDesign
 from helpers.success._meta_analysis import predicted_effects
 
 _KINDS = {"means": "continuous", "proportions": "binary", "survival": "survival"}
 _ONLY_FOR = {
-    "proportions": ("control_rate",),
-    "survival": (
-        "events",
-        "hazard_ratio",
-        "margin_ratio",
-        "prior_ratio",
-        "interim_ratio",
-        "control_median",
-    ),
+    "proportions": "control_rate",
+    "survival": "events hazard_ratio margin_ratio prior_ratio interim_ratio control_median",
 }
 _RULES = "looks alpha spending gamma efficacy_looks conditional_power_effect overrule allocation"
 _SPENDING = {
@@ -45,11 +39,9 @@ _TESTS = {
 def _log(name: str, ratio: Any) -> Any:
     if check.is_list(ratio):
         return [_log(name, one) for one in ratio]
-    return (
-        None
-        if ratio is None
-        else math.log(check.number(f"{name}, a hazard ratio,", ratio, 1e-6, 1e6))
-    )
+    if ratio is None:
+        return None
+    return math.log(check.number(f"{name}, a hazard ratio,", ratio, 1e-6, 1e6))
 
 
 class SequentialReport(Report):
@@ -58,19 +50,16 @@ class SequentialReport(Report):
         self._given = given = self.inputs.given
         self.endpoint = check.choice("endpoint", given["endpoint"], tuple(_KINDS))
         for endpoint, names in _ONLY_FOR.items():
-            for parameter in names if endpoint != self.endpoint else ():
+            for parameter in names.split() if endpoint != self.endpoint else ():
                 check.unused(parameter, given[parameter], f"unless endpoint is {endpoint!r}")
         self.target = check.number("target_effect", self._effect("target_effect", "hazard_ratio"))
         self.design = self._design()
         self.measure, self.counting = self.design.endpoint.measure, self.design.endpoint.unit
         if self.design._sign * (self.target - self.design.null) <= 0:
             side, null = "below" if self.design.lower_is_better else "above", self.design.null
-            if given["hazard_ratio"] is not None:
-                check.refuse(
-                    "hazard_ratio",
-                    given["hazard_ratio"],
-                    f"{side} {math.exp(null):g}, on the side of benefit",
-                )
+            if (ratio := given["hazard_ratio"]) is not None:
+                allowed = f"{side} {math.exp(null):g}, on the side of benefit"
+                check.refuse("hazard_ratio", ratio, allowed)
             logs = " (it is a logarithm; or set hazard_ratio)" * (self.endpoint == "survival")
             check.refuse(
                 "target_effect", self.target, f"{side} {null:g}, on the side of benefit{logs}"
@@ -114,22 +103,18 @@ class SequentialReport(Report):
         )
 
     def _read_prior(self) -> None:
-        given = self._given
-        sources = {"earlier_trials": (given["earlier_trials"], None)}
-        sources["earlier_trials_file"] = given["earlier_trials_file"], "estimates"  # type: ignore[assignment]
-        self._earlier_data = load(given["earlier_trials_options"], "earlier_trials", **sources)
-        earlier = (
-            self._earlier_data.values["estimates"]
-            if self._earlier_data
-            else given["earlier_trials"]
+        given, earlier = self._given, self._given["earlier_trials"]
+        self._earlier_data = load(
+            given["earlier_trials_options"],
+            "earlier_trials",
+            earlier_trials=(earlier, None),
+            earlier_trials_file=(given["earlier_trials_file"], "estimates"),
         )
-        measure = self._earlier_data and self._earlier_data.summary.attrs["measure"]
-        if measure not in (None, self.measure):
-            check.refuse(
-                "earlier_trials_file",
-                f"a table of each trial's {measure}",
-                f"about the {self.measure}",
-            )
+        if self._earlier_data:
+            earlier = self._earlier_data.values["estimates"]
+            if (measure := self._earlier_data.summary.attrs["measure"]) not in (None, self.measure):
+                found = f"a table of each trial's {measure}"
+                check.refuse("earlier_trials_file", found, f"about the {self.measure}")
         self._centre = self._effect("prior_mean", "prior_ratio")
         self.from_draws = self._centre is None and earlier is not None
         if self.from_draws:
@@ -138,14 +123,11 @@ class SequentialReport(Report):
             check.number("prior_mean", self._centre)
             check.positive("prior_sd", given["prior_sd"])
         self._earlier = None if earlier is None else check.estimates("earlier_trials", earlier)
+        self._heterogeneity = scale = given["heterogeneity_scale"]
         if earlier is None:
-            check.unused(
-                "heterogeneity_scale",
-                given["heterogeneity_scale"],
-                "when there are no earlier_trials",
-            )
+            check.unused("heterogeneity_scale", scale, "when there are no earlier_trials")
         else:
-            check.positive("heterogeneity_scale", given["heterogeneity_scale"])
+            check.positive("heterogeneity_scale", scale)
 
     def _analysis_times(self, effect: float) -> np.ndarray | None:
         given = self._given
@@ -210,12 +192,8 @@ class SequentialReport(Report):
     def design_prior(self) -> tuple[Any, float, float]:
         """The prior, its mean and its standard deviation."""
         if self._earlier is not None:
-            self._draws = predicted_effects(
-                self._earlier[:, 0],
-                self._earlier[:, 1],
-                self._given["heterogeneity_scale"],
-                self.seed,
-            )
+            estimates, errors = self._earlier.T
+            self._draws = predicted_effects(estimates, errors, self._heterogeneity, self.seed)
         if self.from_draws:
             prior, centre, spread = self._draws, self._draws.mean(), self._draws.std()
         else:
@@ -247,33 +225,22 @@ class SequentialReport(Report):
         steps = design.null + (self.target - design.null) * np.array([0, 0.5, 1, 1.5])
         effects = [effect for effect in steps if low <= effect <= high]
         rows = self._table = design.operating_characteristics(effects, by_look=True)
-        fixed = SequentialDesign(
-            design.endpoint,
-            alpha=design.alpha,
-            lower_is_better=design.lower_is_better,
-            margin=design.margin,
-        )
+        test = {name: getattr(design, name) for name in ("alpha", "lower_is_better", "margin")}
+        fixed = SequentialDesign(design.endpoint, **test)
         rows["p_success_fixed"] = fixed.operating_characteristics(effects)["p_success"]
         unstopped = replace(design, overrule=1.0)
         self._ignoring = unstopped.operating_characteristics(design.null).iloc[0]
         self._exact = None
         if self.endpoint == "proportions":
-            try:
-                rows["p_success_exact"] = design.operating_characteristics(effects, exact=True)[
-                    "p_success"
-                ]
-                self._exact = unstopped.operating_characteristics(design.null, exact=True)[
-                    "p_success"
-                ][0]
-            except check.InputError:  # too large to enumerate quickly
-                pass
+            with contextlib.suppress(check.InputError):  # too large to enumerate quickly
+                exact = design.operating_characteristics(effects, exact=True)
+                rows["p_success_exact"] = exact["p_success"]
+                exact = unstopped.operating_characteristics(design.null, exact=True)
+                self._exact = exact["p_success"][0]
         self.at_null, self.at_target = rows.iloc[0].copy(), rows.iloc[2].copy()
         for row, times in zip((self.at_null, self.at_target), self._times, strict=True):
             if times is not None:
-                ends = [
-                    row[f"p_stop_efficacy_at_{k}"] + row[f"p_stop_futility_at_{k}"]
-                    for k in range(1, len(times))
-                ]
+                ends = [sum(row[f"{why}_at_{k}"] for why in STOPS) for k in range(1, len(times))]
                 row["mean_duration"] = times @ [*ends, row["p_reach_max"]]
         if self._exact is not None:
             pairs = (
@@ -292,27 +259,18 @@ class SequentialReport(Report):
         is_final = self._look > len(self.design.looks)
         text = (
             f"At {'the final analysis' if is_final else f'look {self._look}'}, z is {found.z:.4f}"
-            + (
-                f" against an efficacy bound of {found.efficacy_z:.4f}"
-                if math.isfinite(found.efficacy_z or 0)
-                else ""
-            )
-            + f". The one-sided p-value is {found.p_value:.3g}, not adjusted"
-            + (
-                f", and {found.adjusted_p_value:.3g} by the stage-wise ordering."
-                if found.adjusted_p_value is not None
-                else "."
-            )
         )
+        if math.isfinite(found.efficacy_z or 0):
+            text += f" against an efficacy bound of {found.efficacy_z:.4f}"
+        text += f". The one-sided p-value is {found.p_value:.3g}, not adjusted"
+        if found.adjusted_p_value is not None:
+            text += f", and {found.adjusted_p_value:.3g} by the stage-wise ordering"
+        text += "."
         if found.decision in ("continue", "futility"):
             text += f" PoS given these data is {percent(found.pos or 0)}, if the trial goes on."
         names = ("z", "efficacy_z", "p_value", "adjusted_p_value")
-        self.decide(
-            found,
-            text,
-            pos_given_estimate=found.pos,
-            **{name: getattr(found, name) for name in names},
-        )
+        results = {name: getattr(found, name) for name in names}
+        self.decide(found, text, pos_given_estimate=found.pos, **results)
 
     def summary(self, prior: Any) -> None:
         self._evaluate()
@@ -327,17 +285,12 @@ class SequentialReport(Report):
             "proportions": f"{size}, with a control rate of {given['control_rate']}",
             "survival": f"{design.max_n:,} events, with {given['allocation']:g} treated for each control",
         }[self.endpoint]
-        efficacy = (
-            f"{_SPENDING[design.spending]} alpha spending"
-            if design.spending
-            else "bounds of its own"
-        )
-        stops = [f"for efficacy by {efficacy}"] * bool(
-            np.isfinite(design.efficacy_bounds[:-1]).any()
-        )
-        stops += ["for futility by a non-binding rule"] * bool(
-            np.isfinite(design.futility_bounds).any()
-        )
+        rule = design.spending and f"{_SPENDING[design.spending]} alpha spending"
+        bounds = {
+            f"for efficacy by {rule or 'bounds of its own'}": design.efficacy_bounds[:-1],
+            "for futility by a non-binding rule": design.futility_bounds,
+        }
+        stops = [text for text, values in bounds.items() if np.isfinite(values).any()]
         say(
             f"""The trial plans for {plan}. It aims to show a {self.measure}
             {"below" if design.lower_is_better else "above"} {self.shown(design.null):.4g} by
@@ -365,21 +318,10 @@ class SequentialReport(Report):
 
     def rules(self) -> None:
         design, bounds = self.design, self.design.boundaries()
-        bounds.insert(
-            5,
-            "efficacy_shown",
-            self.shown(bounds["efficacy"]).where(np.isfinite(bounds["efficacy"])),
-        )
-        bounds.insert(
-            5,
-            "futility_shown",
-            self.shown(bounds["futility"]).where(np.isfinite(bounds["futility"])),
-        )
-        bounds.insert(
-            9,
-            "p_value",
-            special.ndtr(-bounds["efficacy_z"]).where(np.isfinite(bounds["efficacy_z"])),
-        )
+        finite = bounds.where(np.isfinite(bounds))
+        for why in ("efficacy", "futility"):
+            bounds.insert(5, f"{why}_shown", self.shown(finite[why]))
+        bounds.insert(9, "p_value", special.ndtr(-finite["efficacy_z"]))
         worse, better = (">", "<") if design.lower_is_better else ("<", ">")
         decides = "the estimate" if design.futility_scale == "effect" else "z"
         self.looks(
@@ -408,16 +350,7 @@ class SequentialReport(Report):
             "operating_characteristics",
             f"The first row is the null and the third the target. Sizes count {self.counting}. The fixed "
             f"design has {self.design.max_n:,} and no interim look. Nothing is simulated.",
-            [
-                "shown",
-                "p_success",
-                "p_success_exact",
-                "p_success_fixed",
-                "p_stop_efficacy",
-                "p_stop_futility",
-                "mean_n",
-                "sd_n",
-            ],
+            ["shown", *SUCCESS, *STOPS, "mean_n", "sd_n"],
             shown=(f"True {self.measure}", ".4g"),
             p_success_exact="Success, exact",
         )
@@ -435,11 +368,8 @@ class SequentialReport(Report):
             )
         else:
             super().data()
-            seen, analyses, caption = (
-                np.array([self._estimate]),
-                [self._found],
-                "The outlook from here.",
-            )
+            seen, analyses = np.array([self._estimate]), [self._found]
+            caption = "The outlook from here."
         table(
             pd.DataFrame(
                 {"estimate": x, "shown": self.shown(x)} | vars(one)

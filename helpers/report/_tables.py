@@ -63,6 +63,9 @@ _COLUMNS = {
     "high": ("Upper limit", ".4g"),
 }
 
+AFTER_PLUS_MINUS = " The number after ± is one Monte Carlo standard error."
+SUCCESS = "p_success", "p_success_exact", "p_success_fixed"
+STOPS = "p_stop_efficacy", "p_stop_futility"
 Column = str | tuple[str, str] | None
 
 
@@ -87,7 +90,6 @@ def with_error(value: Any, error: float, spec: str) -> str:
 
 def as_html(cells: pd.DataFrame, caption: str = "") -> str:
     """Text cells as an escaped table that scrolls on a narrow screen."""
-
     # A column of words reads better from the left.
     sides = [
         ' class="words"' if any(re.search(r"[A-Za-z]{4}", str(v)) for v in cells.iloc[:, k]) else ""
@@ -144,8 +146,7 @@ def table(
             with_error(value, error, spec)
             for value, error in zip(frame[column], errors, strict=True)
         ]
-    if has_errors:
-        caption += " The number after ± is one Monte Carlo standard error."
+    caption += AFTER_PLUS_MINUS * has_errors
     records = {"table": record(frame, name)} if name else {}
     records |= {"headline": headline} if headline else {}
     show({"text/html": as_html(pd.DataFrame(cells), caption), "text/plain": caption}, **records)

@@ -181,10 +181,8 @@ class SequentialDesign(Rules):
         when the events are expected among at most `patients`, with exponential times of this
         `control_median`, the log hazard ratio `effect` and no dropout.
         """
-        rate, sizes = (
-            check.positive("accrual_rate", accrual_rate),
-            self.max_n * np.array(self._times),
-        )
+        rate = check.positive("accrual_rate", accrual_rate)
+        sizes = self.max_n * np.array(self._times)
         effect = self._check_possible("effect", effect)
         if not isinstance(self.endpoint, Survival):
             for name, value in (("control_median", control_median), ("patients", patients)):
@@ -237,9 +235,7 @@ class SequentialDesign(Rules):
         """
         index = self._look_index(look)
         if isinstance(futility, np.ndarray) and futility.dtype.kind == "f" and futility.ndim == 1:
-            bounds = (
-                futility  # checked as a whole below: one by one would cost more than the result
-            )
+            bounds = futility  # checked as a whole below, which is far quicker than one by one
         else:
             bounds = np.array(check.one_or_more("futility", futility, check.number))
         if not bounds.size:
@@ -274,11 +270,8 @@ class SequentialDesign(Rules):
                 density += weight * np.exp(part.logpdf(effects) + log_update(effects))
             elif part.are_draws and np.ptp(part.values) > 0:
                 weights = np.exp(log_update(part.values))
-                density += (
-                    weight
-                    * weights.mean()
-                    * stats.gaussian_kde(part.values, weights=weights)(effects)
-                )
+                smoothed = stats.gaussian_kde(part.values, weights=weights)
+                density += weight * weights.mean() * smoothed(effects)
             else:
                 check.refuse("prior", prior, "continuous, or draws that vary, to have a density")
         return density
@@ -356,9 +349,9 @@ class SequentialDesign(Rules):
 
         def value_at(score: float) -> float:
             bound = np.array([score])
-            logs = averaging.log_outcomes_by_bound(self._plan, self._scale, mixture, index, bound)[
-                0
-            ]
+            (logs,) = averaging.log_outcomes_by_bound(
+                self._plan, self._scale, mixture, index, bound
+            )
             if name == "pos_post":
                 return float(averaging.success_on_reaching(logs, look))
             return max_pos - float(averaging.success_on_reaching(logs, 0))
