@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from helpers import checks as check
 from helpers._evidence import credible, solve
 from helpers._result import Effect
 from helpers.commensurate._arm import Arm, outcome, scale, with_spread
-from helpers.commensurate._posterior import P_MINIMUM, VARIANCES, Model, posteriors, tau_grid
+from helpers.commensurate._posterior import P_MINIMUM, VARIANCES, Model, cutoffs, posteriors
 
 
 def _conflict(first: Sequence[Arm], second: Sequence[Arm]) -> tuple[float, float] | None:
@@ -35,16 +35,10 @@ def _gamma(name: str, value: Any) -> tuple[float, float]:
     )
 
 
-@dataclass(frozen=True)
-class _Settings:
-    values: tuple
-    model: Model = field(compare=False)
-
-
 @functools.lru_cache(maxsize=2500)
-def _remembered(settings: _Settings, trials: bytes) -> np.ndarray:
+def _remembered(model: Model, trials: bytes) -> np.ndarray:
     """Designs that differ in their look or thresholds judge the same simulated patients."""
-    return posteriors(settings.model, np.frombuffer(trials).reshape(-1, 2, 3).copy())
+    return posteriors(model, np.frombuffer(trials).reshape(-1, 2, 3).copy())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,15 +154,14 @@ class CommensurateModel:
         on_difference = self.futility_on == "difference"
         (tau_shape, tau_rate), (shape, rate) = self.tau_prior, self.precision_prior
         return Model(
-            self._standard(self._borrowed),
+            tuple(map(tuple, self._standard(self._borrowed).tolist())),
             self.shared_variance,
             self.mean_prior[1] ** 2,
             (shape, rate),
             (tau_shape, tau_rate),
             self._sign * (self.min_effect - (0.0 if on_difference else self.mean_prior[0])),
             on_difference,
-            *tau_grid(tau_shape, tau_rate, fineness),
-            fineness,
+            cutoffs(tau_shape, tau_rate, fineness),
         )
 
     @functools.cached_property
@@ -180,13 +173,12 @@ class CommensurateModel:
             return posteriors(self._model, trials[:1]).repeat(len(trials), axis=0)
         if len(trials) < 100:
             return posteriors(self._model, trials)
-        settings = tuple(getattr(self, one.name) for one in fields(CommensurateModel))
-        return _remembered(_Settings(settings, self._model), trials.tobytes()).copy()
+        return _remembered(self._model, trials.tobytes()).copy()
 
     def _ehss(self, trials: np.ndarray, found: np.ndarray) -> np.ndarray:
         """Step 4 of the paper's algorithm, for each trial and arm."""
-        alone = posteriors(self._model._replace(history=np.zeros((2, 3))), trials)
-        sizes = self._model.history[:, 0]
+        alone = posteriors(self._model._replace(history=((0.0,) * 3,) * 2), trials)
+        sizes = np.array(self._model.history)[:, 0]
         return np.clip(sizes * (alone[:, VARIANCES] / found[:, VARIANCES] - 1), 0, sizes)
 
     def sample(self, control: Any, treatment: Any, *, seed: int = 0, draws: int = 2000) -> Any:

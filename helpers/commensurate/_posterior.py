@@ -8,6 +8,7 @@ Outcomes here are measured from the prior mean, in the direction of benefit. An 
 (n, mean, sum of squares about the mean).
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -18,33 +19,46 @@ from helpers._jit import compiled, inner
 
 P_BETTER, P_MINIMUM, MEANS, VARIANCES = 0, 1, slice(2, 4), slice(4, 6)
 _PEAK, _TOTAL = 6, 7  # of the running sums: the largest log weight, and the weight relative to it
-_NEGLIGIBLE = 2e-6  # a weight, relative to the largest
+_SPREAD, _LOG_PRIOR, _PRIOR = range(3)  # the rows of the grid of 1/τ
+_WEIGHT, _MEAN, _VARIANCE, _SCRATCH = range(4)  # the rows of one arm's mixture
+Arms = tuple[tuple[float, ...], ...]  # [arm, data]
+
+
+class Cutoffs(NamedTuple):
+    fineness: float  # above 1, every step and every cut-off tightens
+    step: float  # of the grid, in log 1/τ
+    reach: float  # how far the grid is used, as a multiple of the largest variance in sight
+    least_component: float  # of a mixture, relative to those before it
+    least_node: float  # a weight, relative to the largest
 
 
 class Model(NamedTuple):
-    history: np.ndarray  # [arm, data], with n = 0 for an arm that does not borrow
+    """Numbers only, since Numba counts references to each array in each call."""
+
+    history: Arms  # with n = 0 for an arm that does not borrow
     shared: bool
     mean_variance: float
     precision_prior: tuple[float, float]
     tau_prior: tuple[float, float]
     minimum: float
     on_difference: bool
-    spreads: np.ndarray  # the grid of 1/τ
-    log_prior: np.ndarray
-    prior: np.ndarray
-    fineness: float  # above 1, every step and every cut-off tightens
+    cutoffs: Cutoffs
 
 
-def tau_grid(
-    shape: float, rate: float, fineness: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+@functools.lru_cache(maxsize=16)
+def tau_grid(shape: float, rate: float, fineness: float) -> np.ndarray:
     """Values of 1/τ, equally spaced in their logarithm, with the log prior and the prior of each."""
     largest_tau = special.gammainccinv(shape + 0.5, 1e-7**fineness) / rate
     logs = np.arange(0, 100, 0.9 / math.sqrt(shape + 1.5) / fineness)
     spreads = np.exp(logs) / largest_tau
     log_prior = -shape * logs - rate / spreads
     log_prior -= log_prior.max()
-    return spreads, log_prior, np.exp(log_prior)
+    return np.array([spreads, log_prior, np.exp(log_prior)])
+
+
+def cutoffs(shape: float, rate: float, fineness: float) -> Cutoffs:
+    first, second = tau_grid(shape, rate, fineness)[_SPREAD, :2]
+    return Cutoffs(fineness, math.log(second / first), *(x**fineness for x in (300, 1e-9, 2e-6)))
 
 
 @compiled
@@ -60,118 +74,127 @@ def normal_cdf(z: float) -> float:
 
 @inner
 def _mixture(
-    model: Model, arm: int, data: np.ndarray, new: float, old: float, out: np.ndarray
+    model: Model, grid: np.ndarray, arm: int, data: Arms, new: float, old: float, out: np.ndarray
 ) -> tuple[int, float, float]:
-    """One arm's posterior given the variances `new` and `old`, as rows (weight, mean, variance).
+    """One arm's posterior given the variances `new` and `old`, as a mixture in `out[arm]`.
 
     Returns the number of components, the log likelihood of the arm's two sample means, and what
     that would be for a perfect fit, which bounds it at all larger variances too.
     """
-    n, observed = data[arm, 0], data[arm, 1]
-    n_old, observed_old = model.history[arm, 0], model.history[arm, 1]
+    (n, observed, _), (n_old, observed_old, _) = data[arm], model.history[arm]
     centre, doubt, height, misfit, count = 0.0, model.mean_variance, 0.0, 0.0, 1
     if n_old:
-        total, count = doubt + old / n_old, model.spreads.size
+        total, count = doubt + old / n_old, grid.shape[1]
         centre, doubt = observed_old * doubt / total, old / n_old * doubt / total
         height, misfit = -0.5 * math.log(total), observed_old**2 / (2 * total)
     noise, gap = (new / n, observed - centre) if n else (0.0, 0.0)
-    step = math.log(model.spreads[1] / model.spreads[0])
     if n and n_old:
-        reach = 300**model.fineness * max(gap**2, doubt + noise, model.tau_prior[1])
-        count = min(int(math.log(reach / model.spreads[0]) / step) + 2, count)
+        reach = model.cutoffs.reach * max(gap**2, doubt + noise, model.tau_prior[1])
+        count = min(int(math.log(reach / grid[_SPREAD, 0]) / model.cutoffs.step) + 2, count)
 
     for j in range(count):
-        before = doubt + model.spreads[j] * (n_old > 0)
+        before = doubt + grid[_SPREAD, j] * (n_old > 0)
         inverse = 1 / (before + noise)
-        out[0, j] = model.log_prior[j] - 0.5 * gap**2 * inverse
-        out[1, j] = centre + gap * before * inverse
-        out[2, j] = before * noise * inverse if n else before
-        out[3, j] = math.sqrt(inverse) if n else 1.0
+        out[arm, _WEIGHT, j] = grid[_LOG_PRIOR, j] - 0.5 * gap**2 * inverse
+        out[arm, _MEAN, j] = centre + gap * before * inverse
+        out[arm, _VARIANCE, j] = before * noise * inverse if n else before
+        out[arm, _SCRATCH, j] = math.sqrt(inverse) if n else 1.0
     # Past the last node the terms fall geometrically, and all give the same posterior.
-    out[3, count - 1] /= -math.expm1(-step * (model.tau_prior[0] + 0.5 * (n > 0)))
-    top, total, perfect_fit, kept = out[0, :count].max(), 0.0, 0.0, 0
+    fall = model.cutoffs.step * (model.tau_prior[0] + 0.5 * (n > 0))
+    out[arm, _SCRATCH, count - 1] /= -math.expm1(-fall)
+    top, total, perfect_fit, kept = -np.inf, 0.0, 0.0, 0
     for j in range(count):
-        weight = math.exp(out[0, j] - top) * out[3, j]
+        top = max(top, out[arm, _WEIGHT, j])
+    for j in range(count):
+        below_top = out[arm, _WEIGHT, j] - top
+        weight = math.exp(below_top) * out[arm, _SCRATCH, j]
         total += weight
-        perfect_fit += model.prior[j] * out[3, j]
-        if weight > 1e-9**model.fineness * total and out[0, j] - top > -60:
-            out[0, kept], out[1, kept], out[2, kept] = weight, out[1, j], out[2, j]
+        perfect_fit += grid[_PRIOR, j] * out[arm, _SCRATCH, j]
+        if weight > model.cutoffs.least_component * total and below_top > -60:
+            out[arm, _WEIGHT, kept], out[arm, _MEAN, kept] = weight, out[arm, _MEAN, j]
+            out[arm, _VARIANCE, kept] = out[arm, _VARIANCE, j]
             kept += 1
     for j in range(kept):
-        out[0, j] /= total
+        out[arm, _WEIGHT, j] /= total
     return kept, height - misfit + top + math.log(total), height + math.log(perfect_fit + 1e-300)
 
 
 @inner
 def _add_node(
     model: Model,
-    data: np.ndarray,
-    new: float,
-    old: float,
+    grid: np.ndarray,
+    data: Arms,
+    variances: tuple[float, float],
     log_prior: float,
     sums: np.ndarray,
     work: np.ndarray,
 ) -> tuple[float, float]:
     """Add one pair of variances to `sums`. Returns its log weight, and `_mixture`'s bound on it."""
-    control, treated = work[0], work[1]
-    n_control, fit_control, bound_control = _mixture(model, 0, data, new, old, control)
-    n_treated, fit_treated, bound_treated = _mixture(model, 1, data, new, old, treated)
+    n_control, fit_control, bound_control = _mixture(model, grid, 0, data, *variances, work)
+    n_treated, fit_treated, bound_treated = _mixture(model, grid, 1, data, *variances, work)
     log_weight = log_prior + fit_control + fit_treated
     bound = log_prior + bound_control + bound_treated
     if log_weight > sums[_PEAK]:
-        sums *= math.exp(sums[_PEAK] - log_weight) if sums[_TOTAL] else 1.0
+        shrink = math.exp(sums[_PEAK] - log_weight) if sums[_TOTAL] else 1.0
+        for column in range(sums.size):
+            sums[column] *= shrink
         sums[_PEAK] = log_weight
     weight = math.exp(log_weight - sums[_PEAK])
-    if weight < _NEGLIGIBLE**model.fineness:
+    if weight < model.cutoffs.least_node:
         return log_weight, bound
     sums[_TOTAL] += weight
     for arm, count in enumerate((n_control, n_treated)):
+        first, second = sums[2 + arm], sums[4 + arm]
         for j in range(count):
-            shift, share = work[arm, 1, j] - data[arm, 1], weight * work[arm, 0, j]
-            sums[2 + arm] += share * shift
-            sums[4 + arm] += share * (shift**2 + work[arm, 2, j])
-    chances, means, variances = treated[3], treated[1], treated[2]
+            shift, share = work[arm, _MEAN, j] - data[arm][1], weight * work[arm, _WEIGHT, j]
+            first += share * shift
+            second += share * (shift**2 + work[arm, _VARIANCE, j])
+        sums[2 + arm], sums[4 + arm] = first, second
     for column in (P_BETTER, P_MINIMUM):
         against_control = column == P_BETTER or model.on_difference
-        chances[:n_treated] = 0.0
-        for i in range(n_control if against_control else 1):
-            share, bar, more = (
-                (control[0, i], control[1, i], control[2, i])
-                if against_control
-                else (1.0, 0.0, 0.0)
-            )
-            bar += model.minimum * (column == P_MINIMUM)
-            for j in range(n_treated):
-                chances[j] += share * normal_cdf((means[j] - bar) / math.sqrt(variances[j] + more))
         for j in range(n_treated):
-            sums[column] += weight * treated[0, j] * chances[j]
+            work[1, _SCRATCH, j] = 0.0
+        for i in range(n_control if against_control else 1):
+            share, bar, more = 1.0, 0.0, 0.0
+            if against_control:
+                share, bar, more = work[0, _WEIGHT, i], work[0, _MEAN, i], work[0, _VARIANCE, i]
+            bar += model.minimum * (column == P_MINIMUM)
+            for j in range((n_treated + 3) & ~3):  # whole vectors of four are faster than a rest
+                z = (work[1, _MEAN, j] - bar) / math.sqrt(work[1, _VARIANCE, j] + more)
+                work[1, _SCRATCH, j] += share * normal_cdf(z)
+        total = sums[column]
+        for j in range(n_treated):
+            total += weight * work[1, _WEIGHT, j] * work[1, _SCRATCH, j]
+        sums[column] = total
     return log_weight, bound
 
 
 @inner
 def _precision_rule(
-    model: Model, arms: np.ndarray, also: np.ndarray, both: bool
+    model: Model, arms: Arms, also: Arms, both: bool
 ) -> tuple[float, float, float, float]:
     """The gamma (shape, rate) from the scatter within arms; the first log precision; and the step."""
     (shape, rate), n = model.precision_prior, 0.0
     for row in range(4 if both else 2):
         count, _, squares = arms[row] if row < 2 else also[row - 2]
         shape, rate, n = shape + max(count - 1, 0) / 2, rate + squares / 2, n + count
-    step = 1.1 / math.sqrt(model.precision_prior[0] + n / 2 + 2.5) / model.fineness
+    step = 1.1 / math.sqrt(model.precision_prior[0] + n / 2 + 2.5) / model.cutoffs.fineness
     return shape, rate, math.log((shape + 0.5) / rate), step if n else 0.0
 
 
 @inner
-def _integrate(model: Model, data: np.ndarray, sums: np.ndarray, work: np.ndarray) -> None:
+def _integrate(
+    model: Model, grid: np.ndarray, data: Arms, sums: np.ndarray, work: np.ndarray
+) -> None:
     """Walk down and then up from the likeliest precision: the new one, inside the historical one."""
     shape, rate, start, step = _precision_rule(model, data, model.history, model.shared)
     old_shape, old_rate, old_start, old_step = _precision_rule(model, model.history, data, False)
-    negligible = model.fineness * math.log(_NEGLIGIBLE)
+    negligible = math.log(model.cutoffs.least_node)
     # Above this variance no misfit is left to explain, so weights can only fall.
     ceiling = 0.0
     for k in range(2):
-        largest = max(data[k, 0], model.history[k, 0])
-        ceiling += 100 * largest * (data[k, 1] ** 2 + model.history[k, 1] ** 2)
+        largest = max(data[k][0], model.history[k][0])
+        ceiling += 100 * largest * (data[k][1] ** 2 + model.history[k][1] ** 2)
     for old_move in (-old_step, old_step):
         log_old = old_start + max(old_move, 0)
         while True:
@@ -179,10 +202,10 @@ def _integrate(model: Model, data: np.ndarray, sums: np.ndarray, work: np.ndarra
             for move in (-step, step):
                 log_new = start + max(move, 0)
                 while True:
-                    new, old = math.exp(-log_new), math.exp(-(log_new if model.shared else log_old))
-                    weight, bound = _add_node(
-                        model, data, new, old, outer + shape * log_new - rate / new, sums, work
-                    )
+                    new = math.exp(-log_new)
+                    old = new if model.shared else math.exp(-log_old)
+                    log_prior = outer + shape * log_new - rate / new
+                    weight, bound = _add_node(model, grid, data, (new, old), log_prior, sums, work)
                     best = max(best, bound if old_move < 0 and old < ceiling else weight)
                     log_new += move
                     hope = bound if move < 0 and new < ceiling else weight
@@ -198,20 +221,25 @@ def _integrate(model: Model, data: np.ndarray, sums: np.ndarray, work: np.ndarra
 
 
 @compiled
-def posteriors(model: Model, trials: np.ndarray) -> np.ndarray:
-    """From `trials` [trial, arm, data], the columns named at the top of this module."""
-    found, work = np.empty((len(trials), 6)), np.empty((2, 4, model.spreads.size))
+def _posteriors(model: Model, grid: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    found, work = np.empty((len(trials), 6)), np.ones((2, 4, grid.shape[1] + 3))
     sums, tau_shape = np.empty(8), model.tau_prior[0]
-    for t, data in enumerate(trials):
+    for t, arms in enumerate(trials):
+        data = (arms[0, 0], arms[0, 1], arms[0, 2]), (arms[1, 0], arms[1, 1], arms[1, 2])
         sums[:] = 0.0
         sums[_PEAK] = -np.inf
-        _integrate(model, data, sums, work)
+        _integrate(model, grid, data, sums, work)
         for column in range(6):
             found[t, column] = sums[column] / sums[_TOTAL]
         for k in range(2):
             found[t, k] = min(found[t, k], 1.0)  # rounding
             found[t, 4 + k] -= found[t, 2 + k] ** 2
-            found[t, 2 + k] += data[k, 1]
-            if model.history[k, 0] and not data[k, 0] and tau_shape <= 1:
+            found[t, 2 + k] += data[k][1]
+            if model.history[k][0] and not data[k][0] and tau_shape <= 1:
                 found[t, 4 + k] = np.inf  # no grid can show that the prior of 1/τ has no mean
     return found
+
+
+def posteriors(model: Model, trials: np.ndarray) -> np.ndarray:
+    """From `trials` [trial, arm, data], the columns named at the top of this module."""
+    return _posteriors(model, tau_grid(*model.tau_prior, model.cutoffs.fineness), trials)
