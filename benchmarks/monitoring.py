@@ -14,6 +14,7 @@ from helpers.monitoring import (
     enthusiastic_prior,
     skeptical_prior,
 )
+from helpers.monitoring._predictive import Observer
 
 SKEPTIC = skeptical_prior(0, 0.12, (-1, 1), shoulder=0.75)
 ENTHUSIAST = enthusiastic_prior(0, 0.12, (-1, 1))
@@ -76,6 +77,12 @@ def efficacy_by_dblquad(weight: float) -> float:
     return benefit / (harm + benefit)
 
 
+def one_look() -> None:
+    _tables.box_p.cache_clear()
+    Observer._grid.cache_clear()
+    pluto().analyse((16, 38), (27, 52))
+
+
 def figure_5b() -> None:
     _tables._kept.cache_clear()
     for weight in (0, 0.05, 0.1, 0.15, 0.2, 0.25):
@@ -94,7 +101,7 @@ def measure() -> list[Row]:
     return [
         timed(
             "One PLUTO look with Box's p, from a new design",
-            seconds(lambda: pluto().analyse((16, 38), (27, 52)), 21),
+            seconds(one_look, 21),
             0.035,
         ),
         timed("Its efficacy probability alone, by `scipy.integrate.dblquad`", baseline),

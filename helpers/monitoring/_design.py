@@ -12,7 +12,6 @@ from scipy import stats
 
 from helpers import checks as check
 from helpers._evidence import Counts, credible, proportion, solve
-from helpers._quadrature import log_sum
 from helpers._result import Effect, disagreement, sentences
 from helpers.calibration import Calibration, hold_type_i_error
 from helpers.monitoring import _paths as paths
@@ -24,7 +23,6 @@ from helpers.monitoring._evidence import (
     UNKNOWN,
     Evidence,
     MonitoringAnalysis,
-    box_p_values,
 )
 from helpers.monitoring._predictive import Observer
 from helpers.monitoring._priors import GeneralizedNormal
@@ -164,14 +162,11 @@ class MonitoringDesign:
     ) -> MonitoringAnalysis:
         n = check.integer("the number of patients", control[1] + treated[1], 0, self._most_outcomes)
         final, enthusiast = check.flag("final", final) or n >= self.max_n, self._observers[1]
-        table = enthusiast.table(control[1], treated[1])
-        predictive = table.sum(axis=0) if enthusiast.control else np.exp(log_sum(table, axis=0))
+        box_p = tables.box_p(enthusiast, control[1], treated[1])[control[0], treated[0]]
         cells, cdfs = zip(
             *(who.posterior(control, treated) for who in self._observers), strict=True
         )
-        evidence = Evidence.from_logs(
-            np.concatenate(cells), box_p=box_p_values(predictive)[control[0], treated[0]]
-        )
+        evidence = Evidence.from_logs(np.concatenate(cells), box_p=box_p)
         weight = self._weight(evidence.box_p)
         decision = "inconclusive" if final else "continue"
         if n >= self.schedule[0]:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from helpers import checks as check
-from helpers.monitoring._evidence import Evidence
+from helpers._quadrature import log_sum
+from helpers.monitoring._evidence import Evidence, box_p_values
 from helpers.monitoring._paths import Allocation
 from helpers.monitoring._predictive import LOG_TRUSTED, Observer, drop_patient
 
@@ -70,6 +71,13 @@ def evidence(
         check.refuse("allocation", allocation.blocks, allowed)
     keep = sum(cells[n] for n in sizes) <= _MAX_KEPT_CELLS
     return (_kept if keep else _descend)(observers, allocation, sizes)
+
+
+@functools.lru_cache(maxsize=1)
+def box_p(enthusiast: Observer, n_control: int, n_treated: int) -> np.ndarray:
+    """For every result of two arms of these sizes."""
+    table = enthusiast.table(n_control, n_treated)
+    return box_p_values(table.sum(axis=0) if enthusiast.control else np.exp(log_sum(table, axis=0)))
 
 
 def along_expected_path(
