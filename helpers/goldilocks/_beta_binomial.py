@@ -72,12 +72,16 @@ def _chance_by_group_size(
     chances = np.empty(most + 1)
     spare = allowed[right + wrong] - wrong
     chances[0] = chance = 1.0 if spare >= 0 else 0.0
+    a, b, at_limit = prior[0] + right, prior[1] + wrong, 0.0
     for m in range(most):
-        next_is_wrong = (prior[1] + wrong + spare) / (prior[0] + prior[1] + right + wrong + m)
-        chance -= _pmf(spare, m, right, wrong, logs) * next_is_wrong
+        if not at_limit > 1e-200:  # else it follows from the last, which is cheaper
+            at_limit = _pmf(spare, m, right, wrong, logs)
+        chance -= at_limit * ((b + spare) / (a + b + m))
+        at_limit *= (m + 1) * (a + m - spare) / (max(m + 1 - spare, 1) * (a + b + m))
         while spare < allowed[right + wrong + m + 1] - wrong:
             spare += 1
-            chance += _pmf(spare, m + 1, right, wrong, logs)
+            at_limit = _pmf(spare, m + 1, right, wrong, logs)
+            chance += at_limit
         chances[m + 1] = chance
     return chances
 
