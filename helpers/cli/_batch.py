@@ -1,6 +1,7 @@
 """Executes notebooks two at a time, so that one's serial steps leave no core idle."""
 
 import multiprocessing
+import os
 import signal
 import sys
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ _AT_ONCE = 2
 
 def _execute_into(name: str, path: Path) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the kernel is shut down
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin while the cores are busy
     try:
         partial = path.with_suffix(".partial")
         nbformat.write(execute(name, quiet=True), partial)
