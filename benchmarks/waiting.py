@@ -9,6 +9,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.timing import Row, duration, seconds
 
 ROOT = Path(__file__).parents[1]
@@ -53,9 +55,21 @@ def _refusal(code: Path, has_bytecode: bool) -> float:
         return _time(code, refused, 2, PYTHONPYCACHEPREFIX=folder)
 
 
-def _row(task: str, before: float, now: float, share: float) -> Row:
+def _row(task: str, times: list[float], share: float) -> Row:
+    before, now = times
     measured = f"{duration(now)}, from {duration(before)} ({now / before:.0%})"
     return Row(task, measured, f"≤ {share:.0%}", now <= share * before)
+
+
+def _round(first_release: Path) -> list[list[float]]:
+    """For each task, the earlier time and today's."""
+    survival, binary, kernels = (
+        np.transpose([_first_and_later(code, notebook) for code in (first_release, ROOT)])
+        for notebook in ("goldilocks/survival", "goldilocks/binary", None)
+    )
+    refusals = [_refusal(first_release, False), _refusal(ROOT, True)]
+    horizon = [np.nan, _first_and_later(ROOT, "goldilocks/horizon")[0]]
+    return [*survival, kernels[0] - kernels[1], *binary, refusals, horizon]
 
 
 def measure() -> list[Row]:
@@ -65,24 +79,15 @@ def measure() -> list[Row]:
         tarfile.open(fileobj=io.BytesIO(archive)) as files,
     ):
         files.extractall(folder, filter="data")
-        survival, binary, kernels = (
-            [_first_and_later(code, notebook) for code in (Path(folder), ROOT)]
-            for notebook in ("goldilocks/survival", "goldilocks/binary", None)
-        )
-        refusals = _refusal(Path(folder), False), _refusal(ROOT, True)
-    compiling = [first - later for first, later in kernels]
-    horizon = _first_and_later(ROOT, "goldilocks/horizon")[0]
+        # Whole rounds are repeated, so that a slow spell of the machine falls on no one task.
+        times = np.median([_round(Path(folder)) for _ in range(3)], axis=0).tolist()
+    first, later, compiling, binary_first, binary_later, refusal, (_, horizon) = times
     return [
-        _row("Survival report, first run", survival[0][0], survival[1][0], 60 / 103),
-        _row("Survival report, later", survival[0][1], survival[1][1], 35 / 43),
-        _row("Compiling the survival kernels", compiling[0], compiling[1], 0.5),
-        _row("Binary Goldilocks report, first run", binary[0][0], binary[1][0], 25 / 43),
-        _row("Binary Goldilocks report, later", binary[0][1], binary[1][1], 15 / 26),
-        _row("A refused value, just after installing", *refusals, 4 / 18),
-        Row(
-            "Event-free report, first run",
-            duration(horizon),
-            "≤ survival's",
-            horizon <= survival[1][0],
-        ),
+        _row("Survival report, first run", first, 60 / 103),
+        _row("Survival report, later", later, 35 / 43),
+        _row("Compiling the survival kernels", compiling, 0.5),
+        _row("Binary Goldilocks report, first run", binary_first, 25 / 43),
+        _row("Binary Goldilocks report, later", binary_later, 15 / 26),
+        _row("A refused value, just after installing", refusal, 4 / 18),
+        Row("Event-free report, first run", duration(horizon), "≤ survival's", horizon <= first[1]),
     ]
