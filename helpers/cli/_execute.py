@@ -60,6 +60,8 @@ def _prepare_kernel(folder: Path) -> tuple[dict[str, str], Config]:
         "--InteractiveShellApp.ignore_cwd=True",  # a user's helpers.py must not shadow ours
         "--InteractiveShellApp.exec_PYTHONSTARTUP=False",
         "--HistoryManager.enabled=False",
+        # Importing and compiling make many objects and little garbage.
+        "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)",
     ]
     command = [
         sys.executable,

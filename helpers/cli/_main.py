@@ -1,6 +1,8 @@
 """Arguments, exit codes and one-line errors. Each command imports only what it needs."""
 
 import argparse
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -114,6 +116,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # Windows would write a redirected file in a code page
         sys.stdout.reconfigure(encoding="utf-8")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(50_000)  # as in the kernel
+    atexit.register(gc.freeze)  # or Python would search every imported module for garbage
     try:
         if arguments.command == "list":
             _list(arguments.notebook)
