@@ -2,7 +2,8 @@
 
 Kernels are plain loops over numbers. An array expression, or an assignment of one array to a slice
 of another, makes Numba compile its own formatting of errors, which takes seconds. Random numbers
-are drawn as arrays: Numba counts references around each single draw, which triples its cost.
+are drawn as arrays, or in a `bare` kernel: Numba counts references around each single draw, which
+triples its cost.
 """
 
 import functools
@@ -61,3 +62,8 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel for other kernels only. It compiles sooner, and Python must never call it."""
     return compiled(function, no_cpython_wrapper=True, cache=False)
+
+
+def bare(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An `inner` kernel that counts no references, and so may neither make nor return an array."""
+    return compiled(function, no_cpython_wrapper=True, cache=False, _nrt=False)

@@ -102,7 +102,7 @@ class BinaryDesign(RateDesign):
 
     def _chance(self, seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """Of success, given counts [trial, arm, (good, bad)] and outcomes to come [trial, arm]."""
-        seen = np.ascontiguousarray(seen)  # one layout, so that the kernel compiles once
+        seen, unseen = map(np.ascontiguousarray, (seen, unseen))  # so that the kernel compiles once
         totals, chances = seen.sum(axis=2) + unseen, np.empty(len(seen))
         for rows, n0, n1 in by_totals(totals):
             so_far = seen[rows, 0, 0]

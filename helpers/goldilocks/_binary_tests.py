@@ -138,11 +138,13 @@ def _p_values(test: FinalTest, n0: int, n1: int) -> dict[int, float]:
     return {}
 
 
-def by_totals(totals: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
+def by_totals(totals: np.ndarray) -> Iterator[tuple[np.ndarray | slice, int, int]]:
     """The trials that share each pair of arm sizes in `totals` [trial, arm], and those sizes."""
     keys = (totals[:, 0] << 20) + totals[:, 1]
-    for key in np.unique(keys).tolist():
-        yield np.flatnonzero(keys == key), key >> 20, key % (1 << 20)
+    distinct = sorted(set(keys.tolist()))
+    for key in distinct:
+        rows = np.flatnonzero(keys == key) if len(distinct) > 1 else slice(None)  # to copy nothing
+        yield rows, key >> 20, key % (1 << 20)
 
 
 def _posterior_below(control: Any, treated: Any, difference: float) -> np.ndarray:

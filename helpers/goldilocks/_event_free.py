@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from helpers._jit import compiled
+from helpers._jit import bare, compiled
 from helpers.goldilocks._binary_tests import FinalTest, by_totals
 from helpers.goldilocks._settling import checkpoints, settling_counts, wins_needed
 
@@ -30,6 +30,36 @@ class Seen(NamedTuple):
         return np.column_stack([(who & ~self.treated).sum(1), (who & self.treated).sum(1)])
 
 
+@bare
+def _draw_events(
+    rng: np.random.Generator,
+    posterior: tuple,
+    ends: np.ndarray,
+    pending: tuple,
+    future: int,
+    work: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Of one arm, into `found` [(enrolled, future), imputation]."""
+    (shape, rate), (piece_of, time_left) = posterior, pending
+    hazard, later = work[0], work[1]
+    for m in range(found.shape[1]):
+        whole = 0.0  # the cumulative hazard from here to the horizon
+        for k in range(shape.size - 1, -1, -1):
+            hazard[k], later[k] = rng.standard_gamma(shape[k]) / rate[k], whole
+            whole += hazard[k] * (ends[k + 1] - ends[k])
+        events = 0
+        for j in range(piece_of.size):
+            risk = hazard[piece_of[j]] * time_left[j] + later[piece_of[j]]
+            events += rng.standard_exponential() < risk
+        found[0, m] = events
+        # Future patients are alike, so skip from one with an event to the next.
+        reached = np.floor(rng.standard_exponential() / whole)
+        while reached < future:
+            found[1, m] += 1
+            reached += 1 + np.floor(rng.standard_exponential() / whole)
+
+
 @compiled
 def _impute_events(
     rng: np.random.Generator,
@@ -46,7 +76,7 @@ def _impute_events(
     """
     n, pieces = seen.times.shape[1], ends.size - 1
     shape, rate = np.empty(pieces), np.empty(pieces)
-    hazard, later = np.empty(pieces), np.empty(pieces)
+    work = np.empty((2, pieces))
     piece_of, time_left = np.empty(n, np.uint64), np.empty(n)
     for t in range(len(seen.times)):
         for arm in range(2):
@@ -62,21 +92,9 @@ def _impute_events(
                     shape[k], rate[k] = shape[k] + seen.events[t, i], rate[k] + time - ends[k]
                     piece_of[waiting], time_left[waiting] = k, ends[k + 1] - time
                     waiting += is_open[t, i]
-            for m in range(found.shape[3] if waiting or future[t, arm] else 0):
-                whole = 0.0  # the cumulative hazard from here to the horizon
-                for k in range(pieces - 1, -1, -1):
-                    hazard[k], later[k] = rng.standard_gamma(shape[k]) / rate[k], whole
-                    whole += hazard[k] * (ends[k + 1] - ends[k])
-                events, luck = 0, rng.standard_exponential(waiting)
-                for j in range(waiting):
-                    risk = hazard[piece_of[j]] * time_left[j] + later[piece_of[j]]
-                    events += luck[j] < risk
-                found[0, arm, t, m] = events
-                # Future patients are alike, so skip from one with an event to the next.
-                reached = np.floor(rng.standard_exponential() / whole)
-                while reached < future[t, arm]:
-                    found[1, arm, t, m] += 1
-                    reached += 1 + np.floor(rng.standard_exponential() / whole)
+            if waiting or future[t, arm]:
+                pending, own = (piece_of[:waiting], time_left[:waiting]), found[:, arm, t]
+                _draw_events(rng, (shape, rate), ends, pending, future[t, arm], work, own)
 
 
 @dataclass(frozen=True)
@@ -115,17 +133,19 @@ class Endpoint:
         events[0] += seen.by_arm(seen.events).T[..., None]
         events[1] += events[0]
         totals = seen.by_arm(counted) + np.array([0 * future, future])
-        good = events if self.event_is_good else totals.mT[..., None] - events
-        return good, totals
+        if not self.event_is_good:
+            np.subtract(totals.mT[..., None], events, out=events)
+        return events, totals
 
     def _grades(self, good: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """Of completed data sets [arm, trial, imputation]."""
         grades = np.empty(good.shape[1:])
         for rows, n0, n1 in by_totals(totals):
             x0, x1 = good[:, rows]
-            own = 1.0 - self.test.wins(x0, n0, x1, n1)
-            if self.lenient:
-                between = (own > 0) & replace(self.test, alpha=self.lenient).wins(x0, n0, x1, n1)
+            fails = ~self.test.wins(x0, n0, x1, n1)
+            own = fails.astype(float)
+            if self.lenient and self.lenient > self.test.alpha:
+                between = fails & replace(self.test, alpha=self.lenient).wins(x0, n0, x1, n1)
                 own[between] = self.test.p_values(x0[between], n0, x1[between], n1)
             grades[rows] = own
         return grades
@@ -144,7 +164,7 @@ class Endpoint:
         rule, and with no rule at all they never stop.
         """
         size, has_rule = len(future), ~np.isnan(thresholds)
-        grades, edges = np.ones((2, size, most)), np.full((2, size), np.nan)
+        grades, edges = np.empty((2, size, most)), np.full((2, size), np.nan)
         sure, possible = np.zeros((2, 2, size))
         active, drawn, done = np.arange(size), np.zeros(size), 0
         stages: Any = checkpoints(most)[::-6][::-1]
@@ -156,14 +176,16 @@ class Endpoint:
                 possible[k, active] += (new < 1).sum(axis=1)
                 if has_rule[k]:
                     below, above = settling_counts(thresholds[k], most)[:, stage]
-                    sides = [sure[k, active] >= above, possible[k, active] <= below]
-                    edges[k, active] = np.select(sides, [0.0, 1.0], np.nan)
+                    fails = np.where(possible[k, active] <= below, 1.0, np.nan)
+                    edges[k, active] = np.where(sure[k, active] >= above, 0.0, fails)
             done = drawn[active] = int(stage)
             if not (active := active[np.isnan(edges[has_rule][:, active]).any(axis=0)]).size:
                 break
         for k in np.flatnonzero(has_rule).tolist():
             needed = wins_needed(thresholds[k], most, bool(k))
-            edges[k, active] = np.partition(grades[k, active], needed - 1)[:, needed - 1]
+            edges[k, active] = sure[k, active] < needed
+            close = active[(sure[k, active] < needed) & (possible[k, active] >= needed)]
+            edges[k, close] = np.partition(grades[k, close], needed - 1)[:, needed - 1]
         return sure / drawn, edges
 
     def final_grade(self, rng: np.random.Generator, seen: Seen, most: int) -> np.ndarray:
