@@ -104,6 +104,9 @@ def _no_orphans() -> Iterator[type[AsyncKernelManager]]:
             if caught:
                 raise KeyboardInterrupt
 
+        async def _async_wait(self, pollinterval: float = 0.01) -> None:
+            await super()._async_wait(pollinterval)  # the usual 0.1 s is long for a killed kernel
+
     try:
         yield Manager
     finally:
