@@ -88,8 +88,10 @@ class Timing:
         self, *, early_win: float, late_win: float, early_loss: float, late_loss: float, cost: float
     ) -> pd.DataFrame:
         """The expected gain from the four endings under the design prior, less `cost` a patient."""
-        gains = dict(early_win=early_win, late_win=late_win, early_loss=early_loss)
-        for name, gain in (gains | {"late_loss": late_loss}).items():
+        gains = dict(
+            early_win=early_win, late_win=late_win, early_loss=early_loss, late_loss=late_loss
+        )
+        for name, gain in gains.items():
             check.number(f"the gain {name}", gain)
         check.at_least_zero("cost", cost)
 

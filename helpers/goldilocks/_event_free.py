@@ -183,8 +183,8 @@ class Endpoint:
                 break
         for k in np.flatnonzero(has_rule).tolist():
             needed = wins_needed(thresholds[k], most, bool(k))
-            edges[k, active] = sure[k, active] < needed
-            close = active[(sure[k, active] < needed) & (possible[k, active] >= needed)]
+            edges[k, active] = falls_short = sure[k, active] < needed
+            close = active[falls_short & (possible[k, active] >= needed)]
             edges[k, close] = np.partition(grades[k, close], needed - 1)[:, needed - 1]
         return sure / drawn, edges
 

@@ -300,8 +300,14 @@ class GoldilocksReport(Report):
         columns["mean_duration"] = f"Mean duration ({self.unit})"
         shown = [*first, *SUCCESS, "mean_n", "sd_n", "mean_duration"]
         table(self.table, "operating_characteristics", caption, shown, None, **columns)
-        endings = ["p_stop_then_win", "p_stop_then_fail", "p_stop_futility", "p_max_win"]
-        shown = [first[0], *endings, "p_max_fail", "p_futile_would_win"]
+        endings = [
+            "p_stop_then_win",
+            "p_stop_then_fail",
+            "p_stop_futility",
+            "p_max_win",
+            "p_max_fail",
+        ]
+        shown = [first[0], *endings, "p_futile_would_win"]
         caption = "The five ways a trial can end. The last column is part of the futility column."
         table(self.table, None, caption, shown, None, **columns)
 

@@ -205,7 +205,11 @@ class MonitoringReport(Report):
     def data(self) -> None:
         super().data()
         if self._replay is not None:
-            counts = {"responders": "Responders", "control_n": "of", "treatment_n": "of\u00a0"}
-            counts["control_responders"] = "Control responders"
-            counts["treatment_responders"] = "Treated responders"
+            counts = {
+                "responders": "Responders",
+                "control_responders": "Control responders",
+                "control_n": "of",
+                "treatment_responders": "Treated responders",
+                "treatment_n": "of\u00a0",
+            }
             show_looks(self._replay, self.borrows, **{k: (v, "d") for k, v in counts.items()})
