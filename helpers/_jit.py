@@ -3,7 +3,7 @@
 Kernels are plain loops over numbers. An array expression, or an assignment of one array to a slice
 of another, makes Numba compile its own formatting of errors, which takes seconds. Random numbers
 are drawn as arrays where they can be: Numba counts references around each single draw, which
-triples its cost.
+triples its cost. `x ** 0.5` is one instruction, where `math.sqrt` can be a call that is far slower.
 """
 
 import functools
@@ -62,3 +62,12 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     It needs no code to convert Python's arguments, and so compiles sooner than a kernel of its own.
     """
     return extending.register_jitable(error_model="numpy")(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part that one kernel calls in one place, and that calls other parts in turn.
+
+    Numba optimises everything below a function again for each function above it. Pasting a middle
+    layer into its caller spares a round of that.
+    """
+    return numba.njit(function, inline="always", error_model="numpy")

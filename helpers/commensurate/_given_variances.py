@@ -28,14 +28,14 @@ Arms = tuple[tuple[float, ...], ...]  # [arm, data]
 _SPREAD, _LOG_PRIOR, _PRIOR = range(3)  # the rows of the grid of 1/τ
 # The rows of one arm's mixture, which has a column for each component.
 WEIGHT, CENTRE, VARIANCE, _SCRATCH = range(4)
-_VECTOR = 4  # numbers that the processor works on at once
+_VECTOR = 8  # numbers that the processor works on at once
 
 
 class Cutoffs(NamedTuple):
     fineness: float  # above 1, every step and every cut-off tightens
     step: float  # of the grid, in log 1/τ
     reach: float  # how far the grid is used, as a multiple of the largest variance in sight
-    least_component: float  # of a mixture, relative to those before it
+    likeness: float  # how alike components must be to merge
     least_node: float  # a weight, relative to the largest
 
 
@@ -56,6 +56,7 @@ class Mixture(NamedTuple):
     """What `arm_posterior` returns beside the components themselves."""
 
     components: int
+    total: float  # of their weights
     log_likelihood: float  # of the arm's two sample means
     log_best_fit: (
         float  # what that would be if they agreed, which bounds it at larger variances too
@@ -84,7 +85,7 @@ def cutoffs(shape: float, rate: float, fineness: float) -> Cutoffs:
         fineness,
         step=math.log(second / first),
         reach=300**fineness,
-        least_component=1e-9**fineness,
+        likeness=1e-4**fineness,
         least_node=2e-6**fineness,
     )
 
@@ -98,8 +99,7 @@ def workspace(grid: np.ndarray) -> np.ndarray:
 def normal_cdf(z: float) -> float:
     """Abramowitz and Stegun's formula 26.2.19, good to 1.5e-7.
 
-    Most of a simulation's time is spent here. Unlike erfc it vectorises, which makes a
-    simulation about three times as fast, or more.
+    Unlike erfc it vectorises, and a posterior needs it hundreds of times.
     """
     x = abs(z)
     base = 3.80036e-5 + x * (4.88906e-5 + x * 5.383e-6)
@@ -115,22 +115,22 @@ def arm_posterior(
     grid: np.ndarray,
     arm: int,
     data: Arms,
-    new_variance: float,
-    old_variance: float,
+    variances: tuple[float, float],
     out: np.ndarray,
 ) -> Mixture:
     """One arm's θ as a mixture of normals, with a component for each τ, written into `out[arm]`.
 
     The history leaves θ₀ ~ N(centre, doubt), so before the new data θ ~ N(centre, doubt + 1/τ). The
-    new mean has the sampling variance `noise`, and updates that in the usual way. A component's
-    weight is the prior of its τ times the density of the new mean, N(centre, doubt + 1/τ + noise).
+    new mean has the sampling variance 1 / `precision`, and updates that in the usual way. A component's
+    weight is the prior of its τ times the density of the new mean, N(centre, doubt + 1/τ + 1/precision).
     """
+    new_variance, old_variance = variances
     n = data[arm][N]
     n_old = model.history[arm][N]
     centre = 0.0
     doubt = model.mean_variance
-    log_height = 0.0  # of the density of the historical mean, at its peak
-    misfit = 0.0  # and how far below that it is
+    log_height = 0.0  # the densities' factor that is the same for every τ
+    misfit = 0.0  # how far below its peak the density of the historical mean is
     count = 1
     if n_old:
         old_mean = model.history[arm][MEAN]
@@ -141,21 +141,23 @@ def arm_posterior(
         log_height = -0.5 * math.log(total)
         misfit = old_mean**2 / (2 * total)
         count = grid.shape[1]
-    noise = new_variance / n if n else 0.0
-    gap = data[arm][MEAN] - centre if n else 0.0
+    precision = n / new_variance
+    gap = data[arm][MEAN] - centre
+    if n:
+        log_height += 0.5 * math.log(precision)
     if n and n_old:  # a spread far beyond all else in sight borrows nothing, whatever its size
         # The rate of τ's prior is a variance too: the prior keeps 1/τ from being much smaller.
-        reach = model.cutoffs.reach * max(gap**2, doubt + noise, model.tau_prior[1])
+        reach = model.cutoffs.reach * max(gap**2, doubt + 1 / precision, model.tau_prior[1])
         count = min(int(math.log(reach / grid[_SPREAD, 0]) / model.cutoffs.step) + 2, count)
 
     # For now a weight is in two factors: the logarithm of one, and the other in the scratch row.
     for j in range(count):
         before = doubt + grid[_SPREAD, j] if n_old else doubt
-        inverse = 1 / (before + noise)
-        out[arm, WEIGHT, j] = grid[_LOG_PRIOR, j] - 0.5 * gap**2 * inverse
-        out[arm, _SCRATCH, j] = math.sqrt(inverse) if n else 1.0
-        out[arm, CENTRE, j] = centre + gap * before * inverse
-        out[arm, VARIANCE, j] = before * noise * inverse if n else before
+        shrink = 1 / (1 + before * precision)
+        out[arm, WEIGHT, j] = grid[_LOG_PRIOR, j] - 0.5 * gap**2 * precision * shrink
+        out[arm, _SCRATCH, j] = shrink**0.5
+        out[arm, CENTRE, j] = centre + gap * before * precision * shrink
+        out[arm, VARIANCE, j] = before * shrink
     # Past the last node all give the same posterior, and the terms fall geometrically: the prior as
     # spread^−shape and the likelihood as spread^−½. A lone component is only rescaled, which cancels.
     fall = model.cutoffs.step * (model.tau_prior[0] + (0.5 if n else 0.0))
@@ -166,22 +168,47 @@ def arm_posterior(
         top = max(top, out[arm, WEIGHT, j])
     total = 0.0
     best_fit = 0.0
-    kept = 0
     for j in range(count):
-        below_top = out[arm, WEIGHT, j] - top
-        weight = math.exp(below_top) * out[arm, _SCRATCH, j]
-        total += weight
+        out[arm, WEIGHT, j] = math.exp(out[arm, WEIGHT, j] - top) * out[arm, _SCRATCH, j]
+        total += out[arm, WEIGHT, j]
         best_fit += grid[_PRIOR, j] * out[arm, _SCRATCH, j]
-        # The second test drops the first components too, before which there is no total.
-        if weight > model.cutoffs.least_component * total and below_top > -60:
-            out[arm, WEIGHT, kept] = weight
-            out[arm, CENTRE, kept] = out[arm, CENTRE, j]
-            out[arm, VARIANCE, kept] = out[arm, VARIANCE, j]
-            kept += 1
-    for j in range(kept):
-        out[arm, WEIGHT, j] /= total
     log_likelihood = log_height - misfit + top + math.log(total)
-    return Mixture(kept, log_likelihood, log_height + math.log(best_fit + 1e-300))
+    return Mixture(count, total, log_likelihood, log_height + math.log(best_fit + 1e-300))
+
+
+@inner
+def merge_alike(mixtures: np.ndarray, arm: int, found: Mixture, likeness: float) -> int:
+    """Replace each run of nearly equal components by one normal, and return how many are left.
+
+    It has the run's own weight, mean and variance, so the mixture's moments do not change. A run ends
+    when its weight times its squared width would pass `likeness`, and then moves a probability by a few
+    hundredths of that. About a third as many components are left, and `chance_above` sums over pairs.
+    The weights come out scaled to add up to 1.
+    """
+    kept = 0
+    j = 0
+    while j < found.components:
+        centre = mixtures[arm, CENTRE, j]
+        variance = mixtures[arm, VARIANCE, j]  # the least in the run
+        limit = likeness * found.total * variance**2
+        weight = first = second = 0.0  # moments about that centre, beyond that variance
+        while j < found.components:
+            own = mixtures[arm, WEIGHT, j]
+            shift = mixtures[arm, CENTRE, j] - centre
+            extra = mixtures[arm, VARIANCE, j] - variance
+            if (weight + own) * (shift**2 * variance + extra**2) > limit:
+                break
+            weight += own
+            first += own * shift
+            second += own * (shift**2 + extra)
+            j += 1
+        if weight:
+            shift = first / weight
+            mixtures[arm, WEIGHT, kept] = weight / found.total
+            mixtures[arm, CENTRE, kept] = centre + shift
+            mixtures[arm, VARIANCE, kept] = variance + max(second / weight - shift**2, 0.0)
+            kept += 1
+    return kept
 
 
 @inner
@@ -199,7 +226,7 @@ def chance_above(mixtures: np.ndarray, n_control: int, n_treated: int, bar: floa
         level = mixtures[CONTROL, CENTRE, i] + bar if n_control else bar
         variance = mixtures[CONTROL, VARIANCE, i] if n_control else 0.0
         for j in range(padded):
-            sd = math.sqrt(mixtures[TREATED, VARIANCE, j] + variance)
+            sd = (mixtures[TREATED, VARIANCE, j] + variance) ** 0.5
             z = (mixtures[TREATED, CENTRE, j] - level) / sd
             mixtures[TREATED, _SCRATCH, j] += weight * normal_cdf(z)
     total = 0.0

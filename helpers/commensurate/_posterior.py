@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from helpers._jit import compiled, inner
+from helpers._jit import compiled, inlined, inner
 from helpers.commensurate._given_variances import (
     CENTRE,
     CONTROL,
@@ -25,6 +25,7 @@ from helpers.commensurate._given_variances import (
     N,
     arm_posterior,
     chance_above,
+    merge_alike,
     tau_grid,
     workspace,
 )
@@ -65,7 +66,7 @@ def _nodes(model: Model, arms: Arms, other_arms: Arms, with_others: bool) -> _No
     return _Nodes(shape, rate, math.log((shape + 0.5) / rate), step if patients else 0.0)
 
 
-@inner
+@inlined
 def _add_node(
     model: Model,
     grid: np.ndarray,
@@ -80,8 +81,8 @@ def _add_node(
 
     Returns its log weight, and what that would be if old and new means agreed.
     """
-    control = arm_posterior(model, grid, CONTROL, data, *variances, mixtures)
-    treated = arm_posterior(model, grid, TREATED, data, *variances, mixtures)
+    control = arm_posterior(model, grid, CONTROL, data, variances, mixtures)
+    treated = arm_posterior(model, grid, TREATED, data, variances, mixtures)
     log_weight = log_prior + control.log_likelihood + treated.log_likelihood
     at_best = log_prior + control.log_best_fit + treated.log_best_fit
     if log_weight > sums[_PEAK]:  # the sums are kept relative to the peak, against underflow
@@ -94,7 +95,10 @@ def _add_node(
         return log_weight, at_best
 
     sums[_TOTAL] += weight
-    for arm, count in enumerate((control.components, treated.components)):
+    likeness = model.cutoffs.likeness / weight  # a node that counts for little may be rough
+    n_control = merge_alike(mixtures, CONTROL, control, likeness)
+    n_treated = merge_alike(mixtures, TREATED, treated, likeness)
+    for arm, count in enumerate((n_control, n_treated)):
         first = second = 0.0  # moments about the sample mean, where they lose the fewest digits
         for j in range(count):
             shift = mixtures[arm, CENTRE, j] - data[arm][MEAN]
@@ -102,13 +106,13 @@ def _add_node(
             second += mixtures[arm, WEIGHT, j] * (shift**2 + mixtures[arm, VARIANCE, j])
         sums[_FIRST_MEAN + arm] += weight * first
         sums[_FIRST_VARIANCE + arm] += weight * second
-    sums[P_BETTER] += weight * chance_above(mixtures, control.components, treated.components, 0.0)
-    against = control.components if model.on_difference else 0
-    sums[P_MINIMUM] += weight * chance_above(mixtures, against, treated.components, minimum)
+    sums[P_BETTER] += weight * chance_above(mixtures, n_control, n_treated, 0.0)
+    against = n_control if model.on_difference else 0
+    sums[P_MINIMUM] += weight * chance_above(mixtures, against, n_treated, minimum)
     return log_weight, at_best
 
 
-@inner
+@inlined
 def _integrate(
     model: Model,
     grid: np.ndarray,
