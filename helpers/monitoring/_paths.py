@@ -26,17 +26,19 @@ _NEGLIGIBLE = 1e-15
 
 
 @compiled
-def _add_patient(mass: np.ndarray, chance: float, out: np.ndarray) -> None:
+def _add_patient(mass: np.ndarray, is_control: bool, chance: float, out: np.ndarray) -> None:
     """Add to `out` the trials of `mass` whose next patient joins one arm, as happens with this `chance`.
 
-    The rows count that arm's responders. Of x responders among m, the last patient is one with
-    chance x / m.
+    Of x responders among that arm's m patients, the last patient is one with chance x / m.
     """
-    m, columns = mass.shape
-    for x in range(m):
-        for y in range(columns):
-            out[x, y] += (m - x) * (chance / m) * mass[x, y]
-            out[x + 1, y] += (x + 1) * (chance / m) * mass[x, y]
+    rows, columns = mass.shape
+    m = rows if is_control else columns
+    down, right = (1, 0) if is_control else (0, 1)  # where a responder moves the trial
+    for row in range(rows):
+        for column in range(columns):
+            x = row if is_control else column
+            out[row, column] += (m - x) * (chance / m) * mass[row, column]
+            out[row + down, column + right] += (x + 1) * (chance / m) * mass[row, column]
 
 
 @dataclass(frozen=True)
@@ -88,9 +90,9 @@ class Allocation:
         for k, mass in state.items():
             chance = self.p_control(n, k)
             if chance > 0 and k + 1 in following:
-                _add_patient(mass, chance, following[k + 1])
+                _add_patient(mass, True, chance, following[k + 1])
             if chance < 1 and k in following:
-                _add_patient(mass.T, 1 - chance, following[k].T)
+                _add_patient(mass, False, 1 - chance, following[k])
         return following
 
 

@@ -75,15 +75,14 @@ def log_binomial(responders: np.ndarray | int, n: int, rate: np.ndarray) -> np.n
 
 
 @compiled
-def _binomial_rows(
-    log_ways: np.ndarray, rates: np.ndarray, weights: np.ndarray, out: np.ndarray
-) -> np.ndarray:
-    """Weighted binomial probabilities [node, responders], each from its neighbour nearer the mode."""
+def _fill_binomials(
+    log_ways: np.ndarray, rates: np.ndarray, weights: np.ndarray, rows: np.ndarray
+) -> None:
+    """Weighted binomial probabilities [node, responders], each from its neighbour nearer the mode.
+
+    `rows` starts as zeros, which stay where a probability is negligible.
+    """
     n = log_ways.size - 1
-    rows = out[: rates.size]
-    up = np.exp(log_ways[1:] - log_ways[:-1])
-    down = 1 / up
-    rows[:] = 0
     for node in range(rates.size):
         rate = min(max(rates[node], 1e-300), 1 - 2e-16)
         mode = int(rate * n + 0.5)
@@ -93,18 +92,16 @@ def _binomial_rows(
         )
         value = rows[node, mode] = top
         for x in range(mode, n):
-            value *= odds * up[x]
+            value *= odds * (n - x) / (x + 1)
             if value < _NEGLIGIBLE:
                 break
             rows[node, x + 1] = value
         value = top
-        odds = 1 / odds
         for x in range(mode - 1, -1, -1):
-            value *= odds * down[x]
+            value *= (x + 1) / (odds * (n - x))
             if value < _NEGLIGIBLE:
                 break
             rows[node, x] = value
-    return rows
 
 
 @dataclass(frozen=True)
@@ -154,7 +151,6 @@ class Observer:
         """Probabilities for two arms, and their logarithms for one."""
         table = np.zeros((len(self.cuts) + 1, n_control + 1, n_treated + 1))
         ways = [_log_ways(np.arange(n + 1), n) for n in (n_control, n_treated)]
-        space = [np.empty((_BLOCK, n + 1)) for n in (n_control, n_treated)]
         for part, (rate, treated_rate, log_weights) in zip(
             table, self._parts(n_control, n_treated), strict=True
         ):
@@ -165,11 +161,10 @@ class Observer:
                 continue
             kept = np.flatnonzero(log_weights > math.log(_NEGLIGIBLE))
             for block in np.array_split(kept, 1 + kept.size // _BLOCK):
-                weights = np.exp(log_weights[block])
-                controls = _binomial_rows(ways[0], rate[block], weights, space[0])
-                treated = _binomial_rows(
-                    ways[1], treated_rate[block], np.ones(block.size), space[1]
-                )
+                controls = np.zeros((block.size, n_control + 1))
+                treated = np.zeros((block.size, n_treated + 1))
+                _fill_binomials(ways[0], rate[block], np.exp(log_weights[block]), controls)
+                _fill_binomials(ways[1], treated_rate[block], np.ones(block.size), treated)
                 part += controls.T @ treated
         return table
 
