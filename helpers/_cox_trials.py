@@ -1,4 +1,4 @@
-"""Many simulated survival trials at once, analysed at set numbers of events.
+"""Many simulated survival trials at once, and Cox's model for each.
 
 Arrays are [trial, patient] or [trial, event]. Times have no ties.
 """
@@ -12,7 +12,7 @@ _NEWTON_STEPS = 60
 
 
 class Cohort(NamedTuple):
-    """Patients in order of entry. `treated` is the same in every trial."""
+    """Patients in order of entry. `treated` may be one row, for every trial."""
 
     entry: np.ndarray
     treated: np.ndarray
@@ -41,23 +41,27 @@ def risk_sets(cohort: Cohort, sizes: np.ndarray) -> Iterator[tuple[np.ndarray, n
     for k, events in enumerate(sizes):
         now = cuts[:, k, None]
         # A patient who has not yet enrolled has a negative time, and is never at risk.
-        order = np.minimum(leaves, now - cohort.entry).argsort(axis=1)
-        treated = cohort.treated[order]
-        is_event = np.take_along_axis((dates <= now) & np.isfinite(dates), order, axis=1)
-        yield _treated_shares(treated, is_event, events), (treated & is_event).sum(axis=1)
+        times = np.minimum(leaves, now - cohort.entry)
+        yield at_each_event(times, cohort.treated, (dates <= now) & np.isfinite(dates), events)
 
 
-def _treated_shares(treated: np.ndarray, is_event: np.ndarray, events: int) -> np.ndarray:
-    """[trial, event]: the treated share of those at risk, from patients in order of time.
+def at_each_event(
+    times: np.ndarray, treated: np.ndarray, is_event: np.ndarray, events: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The treated share of those at risk, as [trial, event]; and each trial's treated events.
 
-    The place of an event that never came holds 0, which adds nothing to any statistic.
+    There is room for this many `events`. The place of one that never came holds 0, which adds nothing
+    to any statistic.
     """
+    order = times.argsort(axis=1)
+    treated = np.take_along_axis(np.broadcast_to(treated, times.shape), order, axis=1)
+    is_event = np.take_along_axis(is_event, order, axis=1)
     treated_at_risk = treated[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1]
     trial, patient = np.nonzero(is_event)
     has_come = np.arange(events) < is_event.sum(axis=1, keepdims=True)
     shares = np.zeros(has_come.shape)
     shares[has_come] = treated_at_risk[trial, patient] / (treated.shape[1] - patient)
-    return shares
+    return shares, (treated & is_event).sum(axis=1)
 
 
 def cox(shares: np.ndarray, observed: np.ndarray, null: float) -> tuple[np.ndarray, ...]:

@@ -89,6 +89,40 @@ def test_diagnostic_trial_by_trial():
     assert specificity == pytest.approx(measures([one[1] for one in both], 0.9))
 
 
+@pytest.mark.parametrize(
+    ("max_n", "hazard", "settings"),
+    [
+        (80, 0.1, dict()),
+        (16, 0.02, dict()),  # some trials have no events, and some have none in one arm
+        (16, 0.02, dict(test="posterior")),
+        (80, 0.1, dict(test="cox", margin=1.3, allocation=(1, 2))),
+    ],
+)
+def test_survival_trials_have_the_errors_that_analyse_gives(max_n, hazard, settings):
+    design = SurvivalDesign(
+        max_n=max_n, looks=[max_n // 2], follow_up=4, alpha=0.15, **RULES, **settings
+    )
+    truth = dict(control_hazard=hazard, hazard_ratio=0.6, accrual_rate=2, dropout_hazard=0.02)
+    trials = design._run(design._one_scenario(truth), simulation.generator(0, 0), 50)
+    effects = []
+    for t, (entry, treated, event, dropout) in enumerate(zip(*trials.patients, strict=True)):
+        last = design.trace(**truth, trial=t).iloc[-1]
+        close = entry[last.n - 1] + (0 if last.decision == "futility" else design.follow_up)
+        times = np.minimum(np.minimum(event, dropout), close - entry)[: last.n]
+        events = times == event[: last.n]
+        arms = [
+            (times[who], events[who], ~events[who])
+            for who in (~treated[: last.n], treated[: last.n])
+        ]
+        effects += design.analyse(*arms, final=True).effects
+    # As errors on the log scale, added to the truth so that the limits can stay as they are.
+    logs = [one._replace(estimate=0.6 + np.log(one.estimate / 0.6)) for one in effects]
+    found = design.estimation(**truth, n_trials=50).iloc[0]
+    assert 0 < found.p_stop_futility < 1
+    assert (len(effects) < 50) == (hazard < 0.1)
+    assert found[MEASURES].tolist() == pytest.approx(measures(logs, 0.6), abs=1e-6)
+
+
 def test_with_no_looks_coxs_estimate_behaves_as_theory_says():
     design = SurvivalDesign(max_n=200, follow_up=10)
     found = design.estimation(0.1, 0.7, 20, n_trials=1500).iloc[0]

@@ -14,7 +14,7 @@ from helpers import checks as check
 from helpers import simulation
 from helpers._cox import Hazards
 from helpers._estimation import Errors
-from helpers._evidence import credible, solve
+from helpers._evidence import HAZARD_RATIO, as_ratio, credible, solve
 from helpers._harm import harm_between_arms
 from helpers._result import Effect, PriorEvidence
 from helpers.calibration import Calibration
@@ -34,7 +34,15 @@ from helpers.goldilocks._priors import as_tuples, checked_priors, is_two_pairs, 
 from helpers.goldilocks._ratio_tests import CONTROL, SHAPE, posterior_log_odds
 from helpers.goldilocks._settling import never_settle, settling_counts, wins_needed
 from helpers.goldilocks._survival_tests import TESTS, Model, statistic
-from helpers.goldilocks._survival_trials import AT_MAX, NOW, Looks, can_win, follow, observe
+from helpers.goldilocks._survival_trials import (
+    AT_MAX,
+    NOW,
+    Looks,
+    can_win,
+    cox_errors,
+    follow,
+    observe,
+)
 from helpers.goldilocks._trials import Trials
 from helpers.simulation import Workers
 
@@ -312,8 +320,11 @@ class SurvivalDesign(GoldilocksDesign):
     ) -> list[tuple[Effect, float]]:
         if np.isnan(cox.estimate):
             return []
-        if self.test != "posterior":
-            return [(cox.effect(self.alpha), self.margin or 1.0)]
+        is_bayesian = self.test == "posterior"
+        effect = self._credible(times, codes) if is_bayesian else cox.effect(self.alpha)
+        return [(effect, self.margin or 1.0)]
+
+    def _credible(self, times: np.ndarray, codes: np.ndarray) -> Effect:
         model = self._model._replace(benefit=1.0)
         work = workspace(times.size)
 
@@ -322,10 +333,7 @@ class SurvivalDesign(GoldilocksDesign):
                 statistic(times, codes, model._replace(null=float(log_ratio)), work)
             )
 
-        effect = credible(
-            cox.measure, lambda p: cox.shown(solve(above, 1 - p, -30, 30)), self.alpha
-        )
-        return [(effect, self.margin or 1.0)]
+        return credible(HAZARD_RATIO, lambda p: as_ratio(solve(above, 1 - p, -30, 30)), self.alpha)
 
     def _typical(self, scenario: Scenario, n: int, merit: float) -> tuple[float, str]:
         ratio = (self.margin or 1.0) * np.exp(self._model.benefit * 5 * (merit - 0.5))
@@ -583,15 +591,16 @@ class SurvivalDesign(GoldilocksDesign):
         is_final: np.ndarray,
     ) -> list[Errors]:
         truth = scenario["hazard_ratio"]
-        found = Errors(np.full(len(end), np.nan), np.zeros(len(end), dtype=bool))
         if scenario["effect_steps"] and truth != 1:
-            return [found]
-        for t, n in enumerate(self._sizes[end]):
-            cohort = [part[t, :n] for part in trials.patients]
-            times, codes, _ = observe(
-                *cohort, cohort[0][-1], self.follow_up if is_final[t] else 0.0
-            )
-            for effect, _ in self._effects(_cox_model(times, codes), times, codes):
+            return [Errors(np.full(len(end), np.nan), np.zeros(len(end), dtype=bool))]
+        sizes = self._sizes[end]
+        extra = self.follow_up * is_final
+        found = cox_errors(trials.patients, sizes, extra, truth, self.alpha)
+        if self.test == "posterior":  # it gives an estimate for the same data as Cox's model does
+            for t in np.flatnonzero(~np.isnan(found.error)):
+                cohort = [part[t, : sizes[t]] for part in trials.patients]
+                times, codes, _ = observe(*cohort, cohort[0][-1], extra[t])
+                effect = self._credible(times, codes)
                 found.error[t] = np.log(effect.estimate / truth) if effect.estimate else np.nan
                 found.is_covered[t] = effect.low <= truth <= effect.high
         return [found]

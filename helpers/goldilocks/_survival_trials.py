@@ -8,7 +8,10 @@ statistics, which is the prediction's *edge*.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from helpers._cox_trials import at_each_event, cox
+from helpers._estimation import Errors
 from helpers._jit import compiled, inner
 from helpers.goldilocks._imputation import Interim, first_unseen_interval, impute
 from helpers.goldilocks._log_rank import is_event, is_treated, workspace
@@ -204,3 +207,25 @@ def can_win(patients: tuple, looks: Looks, model: Model, critical: float) -> np.
     )
     found = follow(np.random.default_rng(0), patients, no_rules, model, (critical, critical))
     return np.fmax.reduce(found.statistic, axis=1) > critical
+
+
+def cox_errors(
+    patients: tuple, sizes: np.ndarray, extra: np.ndarray, truth: float, alpha: float
+) -> Errors:
+    """Of the log hazard ratio in each trial's first `sizes` patients, `extra` after the last of them enrols.
+
+    An interval holds the `truth` just if neither one-sided test rejects it, so no limit is needed.
+    """
+    entry, treated, event, dropout = patients
+    now = entry[np.arange(len(entry)), sizes - 1, None]
+    is_enrolled = np.arange(entry.shape[1]) < sizes[:, None]
+    followed = np.where(is_enrolled, now - entry + extra[:, None], -1.0)  # never at risk
+    times = np.minimum(np.minimum(event, dropout), followed)
+    is_event = event == times
+    shares, observed = at_each_event(times, treated, is_event, is_event.sum(axis=1).max())
+    has_estimate = (shares * (1 - shares)).any(axis=1)
+    estimate, z, _ = cox(shares[has_estimate], observed[has_estimate], np.log(truth))
+    found = Errors(np.full(len(entry), np.nan), np.zeros(len(entry), dtype=bool))
+    found.error[has_estimate] = estimate - np.log(truth)
+    found.is_covered[has_estimate] = np.abs(z) <= -special.ndtri(alpha)
+    return found
