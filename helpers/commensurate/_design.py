@@ -557,10 +557,14 @@ class CommensurateDesign(CommensurateModel):
         """[rule, candidate early win]. No rule may have an early win of its own."""
         data, _ = self._simulate(truth, self._noise(rng, size), (self.interim_n, self.max_n))
         interim, final = map(self._posteriors, data)
-        others = [np.sort(interim[~rule._endings(interim, final)[2], P_BETTER]) for rule in rules]
-        return np.array(
-            [size - np.searchsorted(rest, _EARLY_WINS, side="right") for rest in others]
-        )
+        # A trial wins early from some candidate on. One that would win late wins under all of them.
+        first_early = np.searchsorted(-_EARLY_WINS, -interim[:, P_BETTER], side="right")
+        wins = []
+        for rule in rules:
+            _, _, late = rule._endings(interim, final)
+            first = np.where(late, 0, first_early)
+            wins.append(np.bincount(first, minlength=_EARLY_WINS.size + 1).cumsum()[:-1])
+        return np.array(wins)
 
     def calibrate(
         self,

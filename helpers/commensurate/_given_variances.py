@@ -110,6 +110,25 @@ def normal_cdf(z: float) -> float:
 
 
 @inner
+def decay(x: float) -> float:
+    """exp(−x) for x from 0 up, as a short Taylor series of exp(−x / 4096) to the power 4096.
+
+    Unlike `math.exp` it vectorises. Its relative error is below 1e-7 up to x = 70.
+    """
+    y = min(x, 500.0) / 4096  # so that no weight underflows to 0
+    value = 1 - y * (1 - y * (1 / 2 - y * (1 / 6 - y * (1 / 24))))
+    for _ in range(12):
+        value *= value
+    return value
+
+
+@inner
+def _in_whole_vectors(count: int) -> int:
+    """Rounded up, since a loop's remainder takes longer than one more vector would."""
+    return _VECTOR * ((count + _VECTOR - 1) // _VECTOR)
+
+
+@inner
 def arm_posterior(
     model: Model,
     grid: np.ndarray,
@@ -148,7 +167,8 @@ def arm_posterior(
     if n and n_old:  # a spread far beyond all else in sight borrows nothing, whatever its size
         # The rate of τ's prior is a variance too: the prior keeps 1/τ from being much smaller.
         reach = model.cutoffs.reach * max(gap**2, doubt + 1 / precision, model.tau_prior[1])
-        count = min(int(math.log(reach / grid[_SPREAD, 0]) / model.cutoffs.step) + 2, count)
+        needed = int(math.log(reach / grid[_SPREAD, 0]) / model.cutoffs.step) + 2
+        count = min(_in_whole_vectors(needed), count)
 
     # For now a weight is in two factors: the logarithm of one, and the other in the scratch row.
     for j in range(count):
@@ -166,10 +186,11 @@ def arm_posterior(
     top = -np.inf
     for j in range(count):
         top = max(top, out[arm, WEIGHT, j])
+    for j in range(count):
+        out[arm, WEIGHT, j] = decay(top - out[arm, WEIGHT, j]) * out[arm, _SCRATCH, j]
     total = 0.0
     best_fit = 0.0
     for j in range(count):
-        out[arm, WEIGHT, j] = math.exp(out[arm, WEIGHT, j] - top) * out[arm, _SCRATCH, j]
         total += out[arm, WEIGHT, j]
         best_fit += grid[_PRIOR, j] * out[arm, _SCRATCH, j]
     log_likelihood = log_height - misfit + top + math.log(total)
@@ -202,12 +223,11 @@ def merge_alike(mixtures: np.ndarray, arm: int, found: Mixture, likeness: float)
             first += own * shift
             second += own * (shift**2 + extra)
             j += 1
-        if weight:
-            shift = first / weight
-            mixtures[arm, WEIGHT, kept] = weight / found.total
-            mixtures[arm, CENTRE, kept] = centre + shift
-            mixtures[arm, VARIANCE, kept] = variance + max(second / weight - shift**2, 0.0)
-            kept += 1
+        shift = first / weight
+        mixtures[arm, WEIGHT, kept] = weight / found.total
+        mixtures[arm, CENTRE, kept] = centre + shift
+        mixtures[arm, VARIANCE, kept] = variance + max(second / weight - shift**2, 0.0)
+        kept += 1
     return kept
 
 
@@ -219,8 +239,9 @@ def chance_above(mixtures: np.ndarray, n_control: int, n_treated: int, bar: floa
     """
     for j in range(n_treated):
         mixtures[TREATED, _SCRATCH, j] = 0.0
-    # Whole vectors beat a remainder. The workspace has room for the extra columns, which are not summed.
-    padded = _VECTOR * ((n_treated + _VECTOR - 1) // _VECTOR)
+    padded = _in_whole_vectors(
+        n_treated
+    )  # there is room for the extra columns, which are not summed
     for i in range(max(n_control, 1)):
         weight = mixtures[CONTROL, WEIGHT, i] if n_control else 1.0
         level = mixtures[CONTROL, CENTRE, i] + bar if n_control else bar

@@ -209,6 +209,8 @@ class CommensurateModel:
 
         held between 0 and the historical n. `found` holds the posteriors with history.
         """
+        if self.borrow == "neither":
+            return np.zeros((len(trials), 2))
         alone = posteriors((model or self._model)._replace(history=((0.0,) * 3,) * 2), trials)
         sizes = np.array(self._model.history)[:, 0]
         return np.clip(sizes * (alone[:, VARIANCES] / found[:, VARIANCES] - 1), 0, sizes)

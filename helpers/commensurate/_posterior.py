@@ -62,7 +62,7 @@ def _nodes(model: Model, arms: Arms, other_arms: Arms, with_others: bool) -> _No
         shape += max(arm[N] - 1, 0) / 2
         rate += arm[SQUARES] / 2
         patients += arm[N]
-    step = 1.1 / math.sqrt(model.precision_prior[0] + patients / 2 + 2.5) / model.cutoffs.fineness
+    step = 1.35 / math.sqrt(model.precision_prior[0] + patients / 2 + 4.5) / model.cutoffs.fineness
     return _Nodes(shape, rate, math.log((shape + 0.5) / rate), step if patients else 0.0)
 
 

@@ -37,6 +37,22 @@ def test_normal_cdf():
     assert list(map(_given_variances.normal_cdf, z)) == pytest.approx(special.ndtr(z), abs=1.5e-7)
 
 
+def test_decay():
+    x = np.linspace(0, 70, 701)
+    assert list(map(_given_variances.decay, x)) == pytest.approx(np.exp(-x), rel=1e-7, abs=0)
+    assert 0 < _given_variances.decay(np.inf) < 1e-200
+
+
+@pytest.mark.parametrize("arms", [AGREES, CONFLICTS, (Arm(0, 0, 0), Arm(3, 40, 10))])
+def test_merging_components_keeps_the_moments_and_hardly_moves_a_probability(arms):
+    model = replace(DESIGN, tau_prior=(2, 100))._model
+    unmerged = model._replace(cutoffs=model.cutoffs._replace(likeness=0.0))
+    trial = DESIGN._standard(arms)[None]
+    ours, whole = (_posterior.posteriors(one, trial)[0] for one in (model, unmerged))
+    assert ours[2:] == pytest.approx(whole[2:], rel=1e-9, abs=1e-9)
+    assert 0 < abs(ours[:2] - whole[:2]).max() < 1e-5
+
+
 @pytest.mark.parametrize("priors", PRIORS)
 @pytest.mark.parametrize("shared", [True, False])
 def test_a_much_finer_grid_agrees_on_hard_data(priors, shared):
