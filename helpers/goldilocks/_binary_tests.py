@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from helpers._estimation import Errors
@@ -141,13 +142,15 @@ class FinalTest:
     def p_values(self, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
         """For many counts. Each pair of them is tested only once."""
         known = _p_values(replace(self, alpha=0.0), n0, n1)
-        pairs, where = np.unique(x0 * (n1 + 1) + x1, return_inverse=True)
+        where, pairs = pd.factorize(np.ravel(x0 * (n1 + 1) + x1))  # unlike np.unique, with no sort
         if new := [pair for pair in pairs.tolist() if pair not in known]:
             y0, y1 = np.divmod(new, n1 + 1)
             known.update(zip(new, self.p_value(y0, n0, y1, n1).tolist(), strict=True))
         return np.array([known[pair] for pair in pairs.tolist()])[where.reshape(x0.shape)]
 
     def wins(self, x0: np.ndarray, n0: int, x1: np.ndarray, n1: int) -> np.ndarray:
+        if not n0:
+            return x1 >= self.fewest_to_win(0, n1)[0]
         return x1 >= self.fewest_to_win(n0, n1, x0.min(), x0.max())[x0]
 
     def fewest_to_win(

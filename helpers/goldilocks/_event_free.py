@@ -4,6 +4,7 @@ The model is that of Broglio's section 4.1, with a hazard for each arm and inter
 one for the counts of section 3.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -127,6 +128,7 @@ def _impute_events(
                 found[AT_MAX, arm, t, m] = events
 
 
+@functools.cache
 def _pauses(most: int) -> list[int]:
     """The numbers of imputations at which a prediction may stop, ending with `most`."""
     backwards = checkpoints(most)[::-1].tolist()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from helpers._result import Analysis, shown
 
@@ -78,7 +77,10 @@ class Evidence:
 
     def posterior_weight(self, weight: np.ndarray) -> np.ndarray:
         """The enthusiast's share of the mixture (equation 3): prior odds times the Bayes factor."""
-        return special.expit(special.logit(weight) + self.log_bayes_factor)
+        # SciPy's logit and expit take several times as long. A weight of 0 or 1 makes infinite odds.
+        with np.errstate(divide="ignore", over="ignore"):
+            log_odds = np.log(np.divide(weight, 1 - weight)) + self.log_bayes_factor
+            return 1 / (1 + np.exp(-log_odds))
 
     def efficacy(self, weight: np.ndarray) -> np.ndarray:
         """The posterior probability of benefit when the enthusiast has this prior `weight`."""
