@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from helpers import _estimation as estimation
 from helpers import checks as check
@@ -454,7 +454,7 @@ class MonitoringDesign:
     def _sample_size(self, power: float, rates: Rates) -> Calibration[Self]:
         power = check.fraction("power", power)
         allocation = paths.Allocation(self._blocks, self._MAX_N)
-        largest = 64
+        largest = self._rough_size(allocation, power, rates)
         while True:
             powers = {}
             for n, value in self._powers(allocation, largest, rates):
@@ -465,7 +465,7 @@ class MonitoringDesign:
             enough = [n for n, value in powers.items() if value >= power]
             if enough or largest == self._MAX_N:
                 break
-            largest = min(_larger_size(largest, powers[largest], power), self._MAX_N)
+            largest = min(int(1.25 * largest), self._MAX_N)
         if not enough:
             raise check.UnreachableTargetError(
                 f"power is {power:g}, but up to {largest:,} patients give at most {max(powers.values()):.4f}"
@@ -475,6 +475,25 @@ class MonitoringDesign:
         min_n, every = (value and min(value, n) for value in (self.min_n, self.look_every))
         design = replace(self, max_n=n, looks=looks, min_n=min_n, look_every=every)
         return Calibration(design, "max_n", n, "power of one analysis", power, powers[n])
+
+    def _rough_size(self, allocation: paths.Allocation, power: float, rates: Rates) -> int:
+        """Where to start the exact search, whose cost grows as the cube of the size.
+
+        With a normal likelihood, a trial has the `power` if the estimate that this share of trials
+        beat would convince the skeptic. A twentieth is added, to pass the exact size at the first try.
+        """
+        effects, log_prior = nodes_for(self.skeptic, self._MAX_N, [self.null], two_arms=True)
+        sign = np.sign(self.target - self.null)
+        variances = np.array([rate * (1 - rate) for rate in rates])
+        for n in range(64, self._MAX_N, 8):
+            controls = allocation.expected_controls(n)
+            sizes = np.maximum([controls, n - controls], 1)
+            error = max(np.sqrt(np.sum(variances / sizes)), 1 / n)  # a rate of 0 has no variance
+            estimate = self.target - sign * special.ndtri(power) * error
+            posterior = special.softmax(log_prior - ((effects - estimate) / error) ** 2 / 2)
+            if posterior @ (sign * (effects - self.null) > 0) > 1 - self.epsilon:
+                return min(int(1.05 * n), self._MAX_N)
+        return self._MAX_N
 
     def _powers(
         self, allocation: paths.Allocation, largest: int, rates: Rates
@@ -489,9 +508,3 @@ class MonitoringDesign:
                 for m, rate in zip((n_control, n - n_control), rates, strict=True)
             )
             yield n, float(control @ convinced @ treated)
-
-
-def _larger_size(size: int, power: float, wanted: float) -> int:
-    """A size to try next. In an ordinary test, 2 + Φ⁻¹(power) grows as the root of the size."""
-    now, then = 2 + stats.norm.ppf([max(power, 0.05), wanted])
-    return int(size * min(max(1.05 * (then / now) ** 2, 1.2), 3))

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from helpers._jit import compiled
 from helpers.checks import InputError
 from helpers.monitoring._evidence import CONTINUE, EFFICACY, FUTILITY, UNKNOWN
 from helpers.monitoring._predictive import log_binomial
@@ -25,20 +24,16 @@ Rates = tuple[float, float]  # control, treated
 _NEGLIGIBLE = 1e-15
 
 
-@compiled
-def _add_patient(mass: np.ndarray, is_control: bool, chance: float, out: np.ndarray) -> None:
+def _add_patient(mass: np.ndarray, chance: float, out: np.ndarray) -> None:
     """Add to `out` the trials of `mass` whose next patient joins one arm, as happens with this `chance`.
 
-    Of x responders among that arm's m patients, the last patient is one with chance x / m.
+    The rows count that arm's responders. Of x responders among m, the last patient is one with
+    chance x / m.
     """
-    rows, columns = mass.shape
-    m = rows if is_control else columns
-    down, right = (1, 0) if is_control else (0, 1)  # where a responder moves the trial
-    for row in range(rows):
-        for column in range(columns):
-            x = row if is_control else column
-            out[row, column] += (m - x) * (chance / m) * mass[row, column]
-            out[row + down, column + right] += (x + 1) * (chance / m) * mass[row, column]
+    m = len(mass)
+    responds = np.arange(1.0, m + 1)[:, None] * (chance / m)
+    out[:-1] += responds[::-1] * mass
+    out[1:] += responds * mass
 
 
 @dataclass(frozen=True)
@@ -90,9 +85,9 @@ class Allocation:
         for k, mass in state.items():
             chance = self.p_control(n, k)
             if chance > 0 and k + 1 in following:
-                _add_patient(mass, True, chance, following[k + 1])
+                _add_patient(mass, chance, following[k + 1])
             if chance < 1 and k in following:
-                _add_patient(mass, False, 1 - chance, following[k])
+                _add_patient(mass.T, 1 - chance, following[k].T)
         return following
 
 
@@ -132,8 +127,9 @@ def at_each_look(
     allocation: Allocation, looks: Sequence[int], verdicts: Verdicts, truths: Truths
 ) -> Iterator[tuple[int, State, State, State]]:
     """The trials that meet the efficacy rule there, that meet the futility rule, and the rest."""
-    state = {0: np.ones((1, 1))}
-    for start, look in itertools.pairwise((0, *looks)):
+    first = looks[0]  # no trial stops before it, whatever its results
+    state = {k: np.full((k + 1, first - k + 1), p) for k, p in allocation.controls[first].items()}
+    for start, look in itertools.pairwise((first, *looks)):
         for n in range(start, look):
             state = allocation.step(state, n)
         doubtful = {k: mass for k, mass in state.items() if (verdicts[look, k] == UNKNOWN).any()}

@@ -23,14 +23,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from helpers._jit import compiled
 from helpers._quadrature import gauss_legendre, log_sum
 from helpers.monitoring._priors import GeneralizedNormal
 
 _NODES_PER_PANEL = 8
 _PANEL_WIDTH = 3.5  # in standard deviations of the likelihood
 _BLOCK = 1024  # nodes in one matrix product
-_NEGLIGIBLE = 1e-150  # products of two larger numbers do not underflow
+_LOG_NEGLIGIBLE = math.log(1e-150)  # products of two larger numbers do not underflow
 LOG_TRUSTED = math.log(1e-135)  # two-arm tables lose accuracy below this
 
 
@@ -74,34 +73,17 @@ def log_binomial(responders: np.ndarray | int, n: int, rate: np.ndarray) -> np.n
     return _log_ways(responders, n) + responders * np.log(rate) + (n - responders) * np.log1p(-rate)
 
 
-@compiled
-def _fill_binomials(
-    log_ways: np.ndarray, rates: np.ndarray, weights: np.ndarray, rows: np.ndarray
-) -> None:
-    """Weighted binomial probabilities [node, responders], each from its neighbour nearer the mode.
+def _binomial_rows(n: int, rates: np.ndarray, log_weights: Any = 0.0) -> np.ndarray:
+    """Weighted binomial probabilities [node, responders], none of them less than negligible.
 
-    `rows` starts as zeros, which stay where a probability is negligible.
+    This is `log_binomial` as one matrix product, which is several times as fast.
     """
-    n = log_ways.size - 1
-    for node in range(rates.size):
-        rate = min(max(rates[node], 1e-300), 1 - 2e-16)
-        mode = int(rate * n + 0.5)
-        odds = rate / (1 - rate)
-        top = weights[node] * np.exp(
-            log_ways[mode] + mode * np.log(rate) + (n - mode) * np.log1p(-rate)
-        )
-        value = rows[node, mode] = top
-        for x in range(mode, n):
-            value *= odds * (n - x) / (x + 1)
-            if value < _NEGLIGIBLE:
-                break
-            rows[node, x + 1] = value
-        value = top
-        for x in range(mode - 1, -1, -1):
-            value *= (x + 1) / (odds * (n - x))
-            if value < _NEGLIGIBLE:
-                break
-            rows[node, x] = value
+    x = np.arange(n + 1)
+    rates = np.clip(rates, 1e-300, 1 - 2e-16)
+    by_node = np.broadcast_arrays(np.log(rates), np.log1p(-rates), log_weights, 1.0)
+    by_count = np.broadcast_arrays(x, n - x, 1.0, _log_ways(x, n))
+    logs = np.transpose(by_node) @ np.array(by_count)
+    return np.exp(np.maximum(logs, _LOG_NEGLIGIBLE, out=logs), out=logs)
 
 
 @dataclass(frozen=True)
@@ -150,7 +132,6 @@ class Observer:
     def table(self, n_control: int, n_treated: int) -> np.ndarray:
         """Probabilities for two arms, and their logarithms for one."""
         table = np.zeros((len(self.cuts) + 1, n_control + 1, n_treated + 1))
-        ways = [_log_ways(np.arange(n + 1), n) for n in (n_control, n_treated)]
         for part, (rate, treated_rate, log_weights) in zip(
             table, self._parts(n_control, n_treated), strict=True
         ):
@@ -159,12 +140,10 @@ class Observer:
                     log_weights + log_binomial(np.arange(n_treated + 1)[:, None], n_treated, rate)
                 )
                 continue
-            kept = np.flatnonzero(log_weights > math.log(_NEGLIGIBLE))
+            kept = np.flatnonzero(log_weights > _LOG_NEGLIGIBLE)
             for block in np.array_split(kept, 1 + kept.size // _BLOCK):
-                controls = np.zeros((block.size, n_control + 1))
-                treated = np.zeros((block.size, n_treated + 1))
-                _fill_binomials(ways[0], rate[block], np.exp(log_weights[block]), controls)
-                _fill_binomials(ways[1], treated_rate[block], np.ones(block.size), treated)
+                controls = _binomial_rows(n_control, rate[block], log_weights[block])
+                treated = _binomial_rows(n_treated, treated_rate[block])
                 part += controls.T @ treated
         return table
 
