@@ -64,6 +64,14 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     return extending.register_jitable(error_model="numpy")(function)
 
 
+def uncounted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An `inner` part that counts no references, and so may neither make nor return an array.
+
+    It is for loops of single random draws. The option is the one in `register_jitable`'s own example.
+    """
+    return extending.register_jitable(error_model="numpy", _nrt=False)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part that one kernel calls in one place, and that calls other parts in turn.
 

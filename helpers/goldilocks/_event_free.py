@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from helpers._jit import compiled
+from helpers._jit import compiled, uncounted
 from helpers.goldilocks._binary_tests import FinalTest, by_totals
 from helpers.goldilocks._settling import checkpoints, settling_counts, wins_needed
 
@@ -49,6 +49,48 @@ class Completed(NamedTuple):
     totals: np.ndarray  # patients in the test, as [(NOW, AT_MAX), trial, arm]
 
 
+class _Arm(NamedTuple):
+    """One arm of one trial, as imputation needs it."""
+
+    shape: np.ndarray  # of each interval's posterior hazard
+    rate: np.ndarray
+    interval_of: np.ndarray  # for each patient with an open outcome
+    time_left: np.ndarray  # in that interval
+    events: int  # seen so far
+    future: int  # patients still to enrol
+
+
+@uncounted  # which makes a simulation about 1.2 times as fast
+def _draw_events(
+    rng: np.random.Generator, arm: _Arm, ends: np.ndarray, work: np.ndarray, found: np.ndarray
+) -> None:
+    """The arm's events by the horizon, into `found` [(NOW, AT_MAX), imputation].
+
+    One draw of the hazards serves a whole data set. A patient has the event with chance 1 − exp(−H),
+    where H is the cumulative hazard from the end of their follow-up to the horizon.
+    """
+    hazard = work[0]
+    hazard_after = work[1]  # cumulative, from the interval's end to the horizon
+    for m in range(found.shape[1]):
+        whole = 0.0  # in the end, the cumulative hazard from entry to the horizon
+        for k in range(hazard.size - 1, -1, -1):
+            hazard[k] = rng.standard_gamma(arm.shape[k]) / arm.rate[k]
+            hazard_after[k] = whole
+            whole += hazard[k] * (ends[k + 1] - ends[k])
+        events = arm.events
+        for j in range(arm.time_left.size):
+            own = arm.interval_of[j]
+            luck = rng.standard_exponential()
+            events += luck < hazard[own] * arm.time_left[j] + hazard_after[own]
+        found[NOW, m] = events
+        # Future patients are alike, so skip from one with an event to the next.
+        reached = np.floor(rng.standard_exponential() / whole)
+        while reached < arm.future:
+            events += 1
+            reached += 1 + np.floor(rng.standard_exponential() / whole)
+        found[AT_MAX, m] = events
+
+
 @compiled
 def _impute_events(
     rng: np.random.Generator,
@@ -65,19 +107,15 @@ def _impute_events(
 
     Those two are shaped as in `Completed`. `is_tested` and `is_open` are [trial, patient], `future`
     [trial, arm] and `priors` [arm, interval, (shape, rate)]. `ends` are 0, the cuts and the horizon.
-
-    An interval's hazard is Gamma(shape + events, rate + exposure), and one draw serves a whole data
-    set. A patient has the event with chance 1 − exp(−H), where H is the cumulative hazard from the
-    end of their follow-up to the horizon.
+    An interval's hazard is Gamma(shape + events, rate + exposure).
     """
     n_trials, n = seen.times.shape
     intervals = ends.size - 1
     shape = np.empty(intervals)
     rate = np.empty(intervals)
-    hazard = np.empty(intervals)
-    hazard_after = np.empty(intervals)  # cumulative, from the interval's end to the horizon
-    interval_of = np.empty(n, np.uint64)  # for each patient with an open outcome
-    time_left = np.empty(n)  # in that interval
+    interval_of = np.empty(n, np.uint64)
+    time_left = np.empty(n)
+    work = np.empty((2, intervals))
     for t in range(n_trials):
         for arm in range(2):
             for k in range(intervals):
@@ -108,24 +146,10 @@ def _impute_events(
                 found[:, arm, t] = n_events
                 continue
 
-            for m in range(found.shape[3]):
-                whole = 0.0  # in the end, the cumulative hazard from entry to the horizon
-                for k in range(intervals - 1, -1, -1):
-                    hazard[k] = rng.standard_gamma(shape[k]) / rate[k]
-                    hazard_after[k] = whole
-                    whole += hazard[k] * (ends[k + 1] - ends[k])
-                events = n_events
-                for j in range(n_open):
-                    own = interval_of[j]
-                    luck = rng.standard_exponential()
-                    events += luck < hazard[own] * time_left[j] + hazard_after[own]
-                found[NOW, arm, t, m] = events
-                # Future patients are alike, so skip from one with an event to the next.
-                reached = np.floor(rng.standard_exponential() / whole)
-                while reached < future[t, arm]:
-                    events += 1
-                    reached += 1 + np.floor(rng.standard_exponential() / whole)
-                found[AT_MAX, arm, t, m] = events
+            own = _Arm(
+                shape, rate, interval_of[:n_open], time_left[:n_open], n_events, future[t, arm]
+            )
+            _draw_events(rng, own, ends, work, found[:, arm, t])
 
 
 @functools.cache
