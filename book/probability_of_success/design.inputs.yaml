@@ -78,6 +78,7 @@ groups:
       example: 0.0
       kind: number
       applies_if: {margin_ratio: unset}
+      outdated_by: [endpoint]
     margin_ratio:
       meaning: non-inferiority margin as a hazard ratio
       hint: instead of margin

@@ -39,6 +39,18 @@ def test_an_entry_that_stops_applying_is_kept_but_not_passed_on():
     assert sheet.given() == {"control_rate": 0.3}
 
 
+def test_a_number_typed_under_another_endpoint_is_queried_until_it_is_changed():
+    sheet = Sheet("probability_of_success/design")
+    sheet.entered |= {"endpoint": "means", "margin": "2", "prior_sd": "3", "allocation": "2"}
+    assert sheet.doubts() == {}
+    sheet.entered["endpoint"] = "survival"
+    assert sheet.doubts().keys() == {"margin", "prior_sd"}
+    sheet.entered["prior_sd"] = "0.2"
+    assert sheet.doubts().keys() == {"margin"}
+    sheet.entered["endpoint"] = "means"
+    assert sheet.doubts().keys() == {"prior_sd"}
+
+
 def test_what_is_saved_loads_again_and_text_stays_text():
     entered = {
         "looks": "100, 200",

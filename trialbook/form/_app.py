@@ -112,6 +112,7 @@ def _fields(sheet: Sheet, refusals: dict[str, str]) -> list[str]:
     """Returns what stands in the way of a run."""
     obstacles = []
     shown = sheet.applying() | refusals.keys()
+    doubts = sheet.doubts()
     offered = [
         (name, one)
         for name, one in sheet.inputs.items()
@@ -124,6 +125,8 @@ def _fields(sheet: Sheet, refusals: dict[str, str]) -> list[str]:
                 obstacles.append(_field(sheet, name))
                 if name in refusals:
                     st.error(literal(refusals[name]))
+                elif name in doubts:
+                    st.warning(literal(doubts[name]))
     return list(filter(None, obstacles))
 
 

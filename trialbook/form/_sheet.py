@@ -65,6 +65,9 @@ class Sheet:
         assert description is not None
         self.inputs: dict[str, Input] = description.inputs
         self.time_unit = description.time_unit
+        self._made_under: dict[
+            str, tuple[Any, dict[str, Any]]
+        ] = {}  # an entry, and all values then
 
     def options_of(self, file: str) -> str:
         own = f"{file.removesuffix('_file')}_options"
@@ -93,6 +96,28 @@ class Sheet:
             is_file = self.inputs[name].kind == "file"
             if is_file and name not in self.uploads and not value.startswith("example:"):
                 found[name] = f"the parameters name the file {value!r}; add it here, or remove it"
+        return found
+
+    def doubts(self) -> dict[str, str]:
+        """By input: a number that was typed before a change of the menu which gives it its meaning.
+
+        It remembers the values at which it first saw each entry, so call it after every change.
+        """
+        values = self.values()
+        values["time_unit"] = values.get("time_unit") or self.time_unit
+        self._made_under = {
+            name: seen
+            for name, seen in self._made_under.items()
+            if self.entered.get(name) == seen[0]
+        }
+        found = {}
+        for name in filter(self.is_typed, self.entered):
+            _, then = self._made_under.setdefault(name, (self.entered[name], values))
+            for menu in self.inputs[name].outdated_by:
+                if self.inputs[menu].kind == "choice" and then[menu] != values[menu]:
+                    found[name] = (
+                        f"You entered this before you changed {menu}. Check that it still holds."
+                    )
         return found
 
     def _values(self, names: set[str]) -> dict[str, Any]:

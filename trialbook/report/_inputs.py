@@ -166,6 +166,8 @@ class Inputs:
                 return False
             return not 1 / _RESCALED <= abs(new / old) <= _RESCALED
 
+        if one.example == 0:  # such as no margin, which is the same on every scale
+            return ()
         causes = [*one.outdated_by, *filter(is_rescaled, one.outdated_by_rescaling)]
         return tuple(name for name in causes if name not in self.unused and self.is_changed(name))
 
