@@ -78,6 +78,12 @@ def test_the_committees_pages_come_first_and_need_no_key(name, trialbook, tmp_pa
     text = html.unescape(re.sub(r"<[^>]*>", " ", page))
     assert [words for words in expected if words not in text] == []
     assert "Where the trial stands" in page
+    if name.startswith("interim_timing") or name.endswith(("two_arm", "effect")):
+        headline = json.loads((tmp_path / "out/results.json").read_bytes())["headline"]
+        error = headline.get("simulated_type_i_error", headline["type_i_error"])
+        assert f"declare success in about {error:.1%} of trials" in text
+    else:
+        assert "false success" not in text
     assert not re.search(r"\w_\w|Pₙ|Pₘ|PoS|EHSS|\bSD\b|\bnan\b|\de-\d|[Ee]fficacy|\bnull\b", text)
     if BROWSER:
         with sync_playwright() as playwright:
@@ -217,6 +223,28 @@ def test_a_full_trial_is_not_promised_outcomes_that_cannot_come():
     assert "Due at 70." not in text
     still_open = within_reach("Due at 70.", file_of(61, 1, 2), 61, [60, 70], "outcomes", 70)
     assert still_open == "Due at 70."
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("last", "is_over"), [("lost", True), ("pending", False)])
+def test_a_full_trial_with_nothing_awaited_is_not_told_to_continue(
+    last, is_over, trialbook, tmp_path
+):
+    rows = [f"{k},complete" for k in [1] * 8 + [0] * 8] + [",lost"] * 3 + [f",{last}"]
+    (tmp_path / "d.csv").write_text("\n".join(["outcome,status", *rows]))
+    values = dict(max_n=20, data_file="d.csv")
+    (tmp_path / "p.yaml").write_text(json.dumps(values))
+    done = trialbook(
+        "run", "monitoring_priors/single_arm", "-f", "p.yaml", "-o", "out", cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    whole = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert ("Continue the trial" in whole) != is_over
+    assert ("Ask for its final analysis" in whole) == is_over
+    assert (
+        json.loads((tmp_path / "out/results.json").read_bytes())["headline"]["decision"]
+        == "continue"
+    )
 
 
 def test_the_wait_after_a_pause_includes_the_delay():

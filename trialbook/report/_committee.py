@@ -8,7 +8,7 @@ from typing import Any
 from helpers import checks as check
 from trialbook.report._arms import Arms, show_arms
 from trialbook.report._gauges import Gauge, show_gauges
-from trialbook.report._lost import Question, Wins, show_lost
+from trialbook.report._lost import Question, Wins, count_lost, show_lost
 from trialbook.report._text import for_committee, headline, literal, percent, say
 
 _ESTIMATES = "**What the data show.**"
@@ -89,6 +89,18 @@ def off_plan(n: int, sizes: Sequence[int], what: str) -> list[str]:
     ]
 
 
+def risk_of_borrowing(under_null: str, error: float, worst: float | None = None) -> str:
+    """The type I error of a design that borrows, and the `worst` found at other control results."""
+    text = (
+        "**The risk of a false success.** The design leans on information from outside the trial, which "
+        f"may mislead. {under_null.capitalize()}, its rules still declare success in about {percent(error)} "
+        "of trials like the one planned."
+    )
+    if worst is not None and percent(worst) != percent(error) and worst > error:
+        text += f" That can rise to {percent(worst)} if patients on control fare better or worse than was expected."
+    return text
+
+
 def _effect_in_words(effect: Any, is_beside_prior: bool) -> str:
     name = effect.measure.replace("proportions", "rates").replace("response ", "").capitalize()
     if effect.measure.startswith("difference"):
@@ -137,9 +149,14 @@ def _effects(analysis: Any, briefing: Briefing) -> list[str]:
 
 
 def show_briefing(
-    briefing: Briefing, analysis: Any, recommendation: str, harm: str, given: Mapping[str, Any]
+    briefing: Briefing,
+    analysis: Any,
+    recommendation: str,
+    harm: str,
+    risk: str,
+    given: Mapping[str, Any],
 ) -> None:
-    """`given` holds the report's inputs."""
+    """`risk` is any `risk_of_borrowing`, and `given` holds the report's inputs."""
     with for_committee():
         say(f"### {briefing.stage}")
         if harm:
@@ -149,7 +166,7 @@ def show_briefing(
             say(f"**Objective.** {literal(objective)}")
         say(f"**The protocol's rules.** The trial aims to show that {briefing.aim}.")
         say("\n".join(f"- {rule}" for rule in briefing.rules), " ".join(briefing.remarks))
-        say(*_effects(analysis, briefing))
+        say(risk, *_effects(analysis, briefing))
         show_gauges(briefing.gauges, briefing.counting)
         if briefing.next_look:
             say(f"**Next.** {briefing.next_look}")
@@ -171,6 +188,11 @@ def _show_lost(briefing: Briefing, arms: Arms, question: Question) -> None:
         warnings.simplefilter("ignore", check.DesignWarning)  # these data are ours, not the user's
         try:
             show_lost(arms, question, briefing.higher_is_better)
+            if briefing.stage.startswith("Interim") and count_lost(arms):
+                say(
+                    "Counting them would make this look larger, so each case is judged by the protocol's "
+                    "rule for an analysis of that size."
+                )
         except check.InputError:
             say(
                 "With them the trial would be too large for this analysis, so other outcomes were not tried."

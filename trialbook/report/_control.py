@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from helpers import checks as check
+from trialbook.report._committee import risk_of_borrowing
 from trialbook.report._control_inputs import MEASURE, ControlInputs
 from trialbook.report._data import describe
 from trialbook.report._estimates import Estimates
@@ -107,13 +108,15 @@ class ControlReport(ControlInputs):
         self.at_null, self.at_target = self.table.iloc[0], self.table.iloc[2]
         ignoring = self.null_and_target(replace(design, futility=None)).iloc[0]
         self._errors = self.errors_table()
+        own = self._errors.iloc[0]
+        if self.weight:
+            self._risk = risk_of_borrowing(self.under_null, self.at_null.p_success, own.largest)
         self.open_summary()
         say(self._trial_in_words(), self._rules_in_words())
         truths = [
             f"treated rate {row.treatment_rate:.3g}" for row in (self.at_null, self.at_target)
         ]
         self.key_figures(self.at_null, self.at_target, ignoring, truths)
-        own = self._errors.iloc[0]
         text = f"""That is for a true control rate of {self.rate:g}. If it lies anywhere from {self.range[0]:g} to
             {self.range[1]:g}, the type I error can reach **{percent(own.largest, 2)}**, at
             {own["where"]:.3g}. The design

@@ -8,6 +8,7 @@ import pandas as pd
 
 from helpers import checks as check
 from helpers import mixtures
+from trialbook.report._committee import risk_of_borrowing
 from trialbook.report._data import describe
 from trialbook.report._effect_verdict import EffectVerdict
 from trialbook.report._estimates import Estimates
@@ -178,6 +179,9 @@ class EffectReport(EffectVerdict):
         self.at_null, self.at_target = self.table.iloc[0], self.table.iloc[2]
         ignoring = self.null_and_target(replace(design, futility_threshold=None)).iloc[0]
         lines, method, results = self._on_patients()
+        if self.weight:
+            error = results.get("simulated_type_i_error", self.at_null.p_success)
+            self._risk = risk_of_borrowing(self.under_null, error)
         self.open_summary()
         say(
             f"""The trial plans for {design.size:,} {self.counting}, with {design.allocation:g} treated for

@@ -243,17 +243,20 @@ def _diagnoses(arms: Arms, question: Question) -> None:
     say(" ".join(lines) + ("" if question.won else " A mixture of the two was not tried."))
 
 
+def count_lost(arms: Arms) -> int:
+    if arms.kind == "diagnostic":
+        return arms.values.get("lost") or 0
+    return sum(map(arms.lost, _ARMS))
+
+
 def show_lost(arms: Arms, question: Question, higher_is_better: bool) -> None:
     """`higher_is_better` is of the outcome's mean, rate or hazard."""
-    if arms.kind == "diagnostic":
-        if arms.values.get("lost"):
-            say(
-                f"**Lost patients.** The result of {counted(arms.values['lost'], 'patient')} is unknown."
-            )
-            _diagnoses(arms, question)
-        return
-    total = sum(map(arms.lost, _ARMS))
+    total = count_lost(arms)
     if not total:
+        return
+    if arms.kind == "diagnostic":
+        say(f"**Lost patients.** The result of {counted(total, 'patient')} is unknown.")
+        _diagnoses(arms, question)
         return
     say(f"**Lost patients.** The outcome of {counted(total, 'patient')} is unknown.")
     if arms.horizon is not None:

@@ -10,7 +10,7 @@ from helpers import checks as check
 from helpers.monitoring import enthusiastic_prior, skeptical_prior
 from trialbook.report import _monitoring_briefing as words
 from trialbook.report._arms import Arms
-from trialbook.report._committee import Briefing, aim_in_words, off_plan
+from trialbook.report._committee import Briefing, aim_in_words, off_plan, risk_of_borrowing
 from trialbook.report._designs import overrun, show_looks, stopping_look
 from trialbook.report._figures import COLOURS, figure, subplots
 from trialbook.report._gauges import beside
@@ -206,6 +206,10 @@ class MonitoringReport(MonitoringEvidence):
         elif self.borrows:
             least = design.min_skeptic_weight
             judge = f"a mixture of the two, in which the skeptic has a prior weight of at least {least:g}"
+        if self.borrows:
+            self._risk = risk_of_borrowing(self.under_null, self.at_null.p_success)
+        if design.target < design.null:
+            aim += " A lower rate is better, so a “response” here is the outcome to be avoided."
         self.open_summary()
         say(
             f"""{aim} The data are analysed up to {counted(len(design.schedule), "time")}, first at

@@ -7,6 +7,7 @@ from trialbook.report._arms import Arms
 from trialbook.report._text import length
 
 _ENROLLED = ["event", "no event", "outcome", "pending", "lost"]
+NOTHING_TO_COME = "these data are its last, and need the final analysis"
 
 
 def _count(arms: Arms | None, groups: list[str]) -> int | None:
@@ -71,11 +72,7 @@ def within_reach(
     check.caution(
         f"{fact}. Any chance of success is for the planned size. If the trial has ended, set final to True"
     )
-    ending = (
-        "the final analysis will be short"
-        if pending
-        else "these data are its last, and need the final analysis"
-    )
+    ending = "the final analysis will be short" if pending else NOTHING_TO_COME
     shortfall = f"**In all, {fact}.** Unless more patients are enrolled, {ending}."
     is_next_reached = any(n < size <= most for size in sizes)
     return f"{text} {shortfall}" if is_next_reached else shortfall

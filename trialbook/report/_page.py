@@ -15,6 +15,7 @@ from trialbook.report._data import describe, load, regrouped
 from trialbook.report._estimates import Estimates
 from trialbook.report._figures import COLOURS, curve, figure, outcome_curves, subplots
 from trialbook.report._inputs import Inputs
+from trialbook.report._outlook import NOTHING_TO_COME
 from trialbook.report._tables import AFTER_PLUS_MINUS, Column, keep, table, with_error
 from trialbook.report._text import (
     CAUTIONS,
@@ -27,6 +28,11 @@ from trialbook.report._text import (
     with_se,
 )
 
+_IS_FULL = (
+    "No stopping rule has been met, but the trial is full and no more outcomes are awaited. "
+    "Ask for its final analysis, unless more patients are to be enrolled."
+)
+
 
 class Report:
     """Begin the report of the notebook `name`, whose parameters are among its `variables`."""
@@ -36,6 +42,7 @@ class Report:
     at_best = "if it works as hoped"
     stops_for_success = "Stops here for efficacy"
     estimates: Estimates
+    _risk = ""  # of a false success, if the design borrows
 
     def __init__(self, name: str, variables: Mapping[str, Any]) -> None:
         start(variables.get("title", ""))
@@ -155,12 +162,18 @@ class Report:
             harm += " What follows goes by the protocol's rules alone, and does not weigh this."
         briefing = None if self.analysis is None else self.briefing()
         if briefing is not None:
+            if NOTHING_TO_COME in briefing.next_look:  # so there is nothing to continue
+                text, results = self._verdict
+                self._verdict = text.replace(self._recommendation, _IS_FULL), results
+                self._recommendation = _IS_FULL
             if self.inputs.is_only_data_own():
                 with for_committee():
                     say(
                         "> **These data were judged by the rules of the book's example, and not by your protocol's.**"
                     )
-            show_briefing(briefing, self.analysis, self._recommendation, harm, self.inputs.given)
+            show_briefing(
+                briefing, self.analysis, self._recommendation, harm, self._risk, self.inputs.given
+            )
         if harm and briefing is None:
             headline(harm, harm=True)
         CAUTIONS.release(self.inputs.cautions(self.values_to_try()))
