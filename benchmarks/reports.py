@@ -3,6 +3,8 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.timing import Row, duration
 from benchmarks.waiting import ROOT, released, share_row, time_python
 
@@ -30,29 +32,46 @@ def _run(code: Path, notebook: str, kernels: str, n_trials: int | None = None) -
         return time_python(code, arguments, NUMBA_CACHE_DIR=kernels)
 
 
-def _both(release: Path, notebook: str) -> list[Row]:
+def _first_run(code: Path, notebook: str) -> float:
+    with tempfile.TemporaryDirectory() as kernels:
+        return _run(code, notebook, kernels)
+
+
+def _first_run_row(notebook: str, before: float, now: float) -> Row:
+    task = f"`{notebook}`, first run"
+    if share := _SHARES[notebook]:
+        return share_row(task, [before, now], share)
+    return Row(task, f"{duration(now)}, from {duration(before)}", "≤ 4 s more", now <= before + 4)
+
+
+def _large_rows(release: Path) -> list[Row]:
+    binary, survival = "goldilocks/binary", "goldilocks/survival"
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
-        codes = (release, old), (ROOT, new)
-        before, now = (_run(code, notebook, kernels) for code, kernels in codes)
-        task = f"`{notebook}`, first run"
-        if share := _SHARES[notebook]:
-            rows = [share_row(task, [before, now], share)]
-        else:
-            measured = f"{duration(now)}, from {duration(before)}"
-            rows = [Row(task, measured, "≤ 4 s more", now <= before + 4)]
-        if notebook == "goldilocks/binary":
-            large = _run(ROOT, notebook, new, 100_000)
-            rows.append(Row("The same at 100,000 trials a scenario", duration(large)))
-        if notebook == "goldilocks/survival":
-            # The release's time is a straight line in the trials, so two short runs stand for a long one.
-            small, medium = (_run(release, notebook, old, n) for n in (1000, 10_000))
-            per_trial = (medium - small) / (10_000 - 1000)
-            extrapolated = medium + per_trial * (100_000 - 10_000)
-            times = [extrapolated, _run(ROOT, notebook, new, 100_000)]
-            rows.append(share_row("The same at 100,000 trials a scenario", times, 0.5))
-    return rows
+        for code, notebook, kernels in (
+            (release, survival, old),
+            (ROOT, survival, new),
+            (ROOT, binary, new),
+        ):
+            _run(code, notebook, kernels, 100)  # to compile
+        # The release's time is a straight line in the trials, so two short runs stand for a long one.
+        small, medium = (_run(release, survival, old, n) for n in (1000, 10_000))
+        per_trial = (medium - small) / (10_000 - 1000)
+        before = medium + per_trial * (100_000 - 10_000)
+        times = {name: _run(ROOT, name, new, 100_000) for name in (binary, survival)}
+    return [
+        Row(f"`{binary}`, 100,000 trials a scenario", duration(times[binary])),
+        share_row(f"`{survival}`, 100,000 trials a scenario", [before, times[survival]], 0.5),
+    ]
 
 
 def measure() -> list[Row]:
     with released(LAST_RELEASE) as release:
-        return [row for notebook in _SHARES for row in _both(release, notebook)]
+        # Whole rounds are repeated, so that a slow spell of the machine falls on no one task.
+        rounds = [
+            [[_first_run(code, notebook) for code in (release, ROOT)] for notebook in _SHARES]
+            for _ in range(3)
+        ]
+        medians = zip(_SHARES, np.median(rounds, axis=0).tolist(), strict=True)
+        return [_first_run_row(notebook, *times) for notebook, times in medians] + _large_rows(
+            release
+        )
