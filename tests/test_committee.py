@@ -56,7 +56,7 @@ TRIALS = {
     ),
     "monitoring_priors/effect": (
         dict(estimate=[0.75, 0.48, 1.17], final=True),
-        ["is met with a weight of", "0.75"],
+        ["with a weight of", "0.75"],
     ),
     "interim_timing/mixture": (dict(data=[[1, 6], [14, 24]]), ["The trial has succeeded", "58.3%"]),
     "interim_timing/design": (
@@ -82,6 +82,8 @@ def test_the_committees_pages_come_first_and_need_no_key(name, trialbook, tmp_pa
         headline = json.loads((tmp_path / "out/results.json").read_bytes())["headline"]
         error = headline.get("simulated_type_i_error", headline["type_i_error"])
         assert f"declare success in about {error:.1%} of trials" in text
+        if not name.endswith("effect"):
+            assert f"it reaches {headline['worst_type_i_error']:.1%}, and outside them" in text
     else:
         assert "false success" not in text
     assert not re.search(r"\w_\w|Pₙ|Pₘ|PoS|EHSS|\bSD\b|\bnan\b|\de-\d|[Ee]fficacy|\bnull\b", text)
@@ -245,6 +247,53 @@ def test_a_full_trial_with_nothing_awaited_is_not_told_to_continue(
         json.loads((tmp_path / "out/results.json").read_bytes())["headline"]["decision"]
         == "continue"
     )
+
+
+def committees_page(trialbook, folder, name, **values):
+    (folder / "p.yaml").write_text(json.dumps(values))
+    done = trialbook("run", name, "-f", "p.yaml", "-o", "out", "--overwrite", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    whole = (folder / "out/report.html").read_text(encoding="utf-8")
+    page = re.search(r'<section class="committee">(.*?)</section>', whole, re.DOTALL)[1]
+    text = " ".join(html.unescape(re.sub(r"<[^>]*>", "", page)).split())
+    return text, json.loads((folder / "out/results.json").read_bytes())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("weight", "controls", "is_held"), [(1, 30, True), (1, 15, False), (0.5, 30, False)]
+)
+def test_a_prior_that_outweighs_conflicting_controls_is_pointed_out(
+    weight, controls, is_held, trialbook, tmp_path
+):
+    history = dict(historical=[[40, 180], [45, 200], [70, 300], [50, 220]], heterogeneity=0.1)
+    trial = dict(n_control=60, n_treated=60, target_effect=0.1, data=[[controls, 60], [27, 60]])
+    text, results = committees_page(
+        trialbook, tmp_path, "interim_timing/mixture", weight=weight, **history, **trial
+    )
+    assert "predicted a control rate of about 2" in text
+    assert ("far from that prediction" in text) == is_held
+    assert any("does not let go" in caution for caution in results["warnings"]) == is_held
+
+
+@pytest.mark.slow
+def test_lost_patients_who_would_fill_the_trial_are_judged_by_its_final_rule(trialbook, tmp_path):
+    rows = ["control,1,complete"] * 35 + ["control,0,complete"] * 65
+    rows += ["treatment,1,complete"] * 45 + ["treatment,0,complete"] * 15 + ["treatment,,lost"] * 40
+    (tmp_path / "d.csv").write_text("\n".join(["arm,outcome,status", *rows]))
+    design = dict(
+        endpoint="proportions", control_rate=0.4, target_effect=0.2, n_per_arm=100, futility=None
+    )
+    text, _ = committees_page(
+        trialbook, tmp_path, "probability_of_success/design", data_file="d.csv", **design
+    )
+    # With no look taken, the final test has the whole level.
+    p_values = [
+        stats.chi2_contingency([[35, 65], [45 + k, 55 - k]], correction=False).pvalue
+        for k in range(41)
+    ]
+    most = sum(p >= 0.05 for p in p_values) - 1
+    assert f"missed its rule for success if {most} or fewer of the 40 lost treated patients" in text
 
 
 def test_the_wait_after_a_pause_includes_the_delay():

@@ -299,7 +299,8 @@ class GoldilocksDesign:
 
         They are those of the estimate and interval that `analyse` gives when the trial ends: at a
         futility stop, or else after follow-up. Columns that begin with `early_win_` are for the trials
-        that stop enrolling early and then succeed, whose share is `p_early_win`.
+        that stop enrolling early and then succeed, whose share is `p_early_win`. A trial with no
+        estimate, such as one with no events, is left out.
 
         A hazard ratio is measured on the log scale, and has no true value under `effect_steps`. In a
         diagnostic study the columns are for sensitivity, and those of `specificity_` follow. With two

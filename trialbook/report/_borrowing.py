@@ -10,7 +10,7 @@ from helpers import UnreachableTargetError, simulation
 from helpers import checks as check
 from helpers.commensurate import compare_looks
 from trialbook.report._borrowing_evidence import BorrowingEvidence
-from trialbook.report._committee import risk_of_borrowing
+from trialbook.report._committee import risk_of_borrowing, risk_under_drift
 from trialbook.report._designs import side_by_side
 from trialbook.report._text import estimate, headline, say, with_se
 
@@ -189,9 +189,9 @@ class BorrowingReport(BorrowingEvidence):
         if self.arms:
             self._judge()
         if self.design.borrow != "neither":
-            self._risk = risk_of_borrowing(
-                self.under_null, self.at_null.p_success, self.worst.p_success
-            )
+            tried = self.drifted_nulls["control_mean"].tolist()
+            self._risk = risk_of_borrowing(self.under_null, self.at_null.p_success)
+            self._risk += risk_under_drift("mean", tried, self.worst.p_success)
         self.open_summary()
         say(self._trial_in_words(), self._rules_in_words())
         truths = ["effect 0", f"effect {self.target:g}"]

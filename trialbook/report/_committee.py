@@ -82,23 +82,29 @@ def off_plan(n: int, sizes: Sequence[int], what: str) -> list[str]:
     nearest = min(sizes, key=lambda size: abs(size - n))
     planned = f"and the nearest that was planned has {nearest:,}"
     if len(sizes) == 1:
-        planned = f"where the plan was {nearest:,}"
+        planned = f"where {nearest:,} were planned for it"
     return [
         f"This analysis has {n:,} {what}, {planned}. The risk of a false "
         "result is therefore only roughly what the design states."
     ]
 
 
-def risk_of_borrowing(under_null: str, error: float, worst: float | None = None) -> str:
-    """The type I error of a design that borrows, and the `worst` found at other control results."""
-    text = (
+def risk_of_borrowing(under_null: str, error: float) -> str:
+    """The type I error of a design that borrows."""
+    return (
         "**The risk of a false success.** The design leans on information from outside the trial, which "
         f"may mislead. {under_null.capitalize()}, its rules still declare success in about {percent(error)} "
         "of trials like the one planned."
     )
-    if worst is not None and percent(worst) != percent(error) and worst > error:
-        text += f" That can rise to {percent(worst)} if patients on control fare better or worse than was expected."
-    return text
+
+
+def risk_under_drift(measure: str, tried: Sequence[float], worst: float) -> str:
+    """Follows `risk_of_borrowing`. `worst` is the largest type I error at the true values `tried` for control."""
+    low, high = (value_in_words(measure, end) for end in (min(tried), max(tried)))
+    return (
+        f" That risk depends on the true {measure} on control. Among values from {low} to {high} it reaches "
+        f"{percent(worst)}, and outside them it may be higher."
+    )
 
 
 def _effect_in_words(effect: Any, is_beside_prior: bool) -> str:
@@ -145,6 +151,10 @@ def _effects(analysis: Any, briefing: Briefing) -> list[str]:
         )
     if analysis.decision == "efficacy" and briefing.stage.startswith("Interim"):
         text += " The data of a trial that stops early on a good run tend to flatter the treatment."
+        if briefing.stage.startswith("Interim look 1 ") and effects[-1].method.startswith(
+            "adjusted"
+        ):
+            text += " At a first look, allowing for the stopping rules does not correct that."
     return [_ESTIMATES, "\n".join(lines), text]
 
 
@@ -190,10 +200,10 @@ def _show_lost(briefing: Briefing, arms: Arms, question: Question) -> None:
             show_lost(arms, question, briefing.higher_is_better)
             if briefing.stage.startswith("Interim") and count_lost(arms):
                 say(
-                    "Counting them would make this look larger, so each case is judged by the protocol's "
-                    "rule for an analysis of that size."
+                    "Each case is judged by the protocol's rule for the larger analysis that it would make."
                 )
         except check.InputError:
             say(
-                "With them the trial would be too large for this analysis, so other outcomes were not tried."
+                "The protocol has no rule for the larger analysis that they would make, so other outcomes were not "
+                "tried. **The result above holds only if they were like the patients who were seen.**"
             )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from helpers import checks as check
-from trialbook.report._committee import risk_of_borrowing
+from trialbook.report._committee import risk_of_borrowing, risk_under_drift
 from trialbook.report._control_inputs import MEASURE, ControlInputs
 from trialbook.report._data import describe
 from trialbook.report._estimates import Estimates
@@ -110,7 +110,8 @@ class ControlReport(ControlInputs):
         self._errors = self.errors_table()
         own = self._errors.iloc[0]
         if self.weight:
-            self._risk = risk_of_borrowing(self.under_null, self.at_null.p_success, own.largest)
+            self._risk = risk_of_borrowing(self.under_null, self.at_null.p_success)
+            self._risk += risk_under_drift("rate", self.range, own.largest)
         self.open_summary()
         say(self._trial_in_words(), self._rules_in_words())
         truths = [
@@ -254,8 +255,9 @@ class ControlReport(ControlInputs):
         figure(fig, "The prior on the control rate.", tails, legend=ax)
         if self.prediction:
             caption = (
-                f"How well the beta mixture fits. Its probabilities are within "
-                f"{self.prediction.gap:.2g} of the exact ones."
+                f"How well the beta mixture fits. Before any data, its probabilities are within "
+                f"{self.prediction.gap:.2g} of the exact ones. Its far tails can be too thin, which matters if the "
+                "new controls land there and the prior has no vague part."
             )
             centre, sd = self.given["mean_prior"]
             scale = 1 if self.given["heterogeneity"] is None else self.given["heterogeneity"]

@@ -18,6 +18,7 @@ from trialbook.report._outlook import next_look, within_reach
 from trialbook.report._text import percent
 
 MEASURE = "difference in rates"
+_CONFLICT = 0.005  # the predicted chance of a count of controls that far out, on one side
 _SOURCES = ("prediction", "power prior", "typed mixture")
 _DRIFT = 0.3  # on either side of the expected rate, unless the user states a range
 _PULLED = 0.2  # of the predicted rate, or of its complement
@@ -252,9 +253,28 @@ class ControlInputs(MixtureReport):
                 f" The controls take the weight on {self.borrowed_from} from {self.weight:g} to "
                 f"{analysis.weights[0]:.2f}."
             )
+        if has_controls and self._is_held_in_conflict(analysis):
+            fit = (
+                ", where the beta mixture may not follow the exact prediction"
+                if self.prediction
+                else ""
+            )
+            check.caution(
+                f"the controls conflict with {self.borrowed_from}, but the prior does not let go. The verdict then "
+                f"rests on the prior's far tail{fit}. Compare it with that of a lower weight, such as "
+                f"weight = {self.weight / 2:.2g}"
+            )
         self.decide(
             analysis, evidence, p_better=analysis.p_better, posterior_weight=analysis.weights[0]
         )
+
+    def _is_held_in_conflict(self, analysis: Any) -> bool:
+        """Whether the informative part made the controls' count very unlikely, and still has most of the weight."""
+        yes, no, *_ = self.arms["control"]
+        rates = self.informative.ppf((np.arange(1000) + 0.5) / 1000)
+        tails = special.bdtr(yes, yes + no, rates), special.bdtr(no, yes + no, 1 - rates)
+        is_unlikely = min(tail.mean() for tail in tails) < _CONFLICT
+        return bool(self.weight and is_unlikely and analysis.weights[0] > 0.5)
 
     def _outcomes(self) -> int:
         return sum(own[0] + own[1] for own in self.arms.values())
@@ -331,6 +351,15 @@ class ControlInputs(MixtureReport):
                 f"{expected} That prediction had a weight of {exactly(self.weight)}, which this trial's "
                 f"controls move to "
                 f"{percent(found.weights[0], 0)}."
+            )
+        elif self.weight:
+            remarks.append(
+                f"{expected} That prediction has the whole weight, whatever this trial's controls show."
+            )
+        if design.n_control and self._is_held_in_conflict(found):
+            remarks.append(
+                "**This trial's controls are far from that prediction, yet it still counts heavily. Read each "
+                "arm's own result before trusting the probability.**"
             )
         arms = Arms("binary", self.arms, self.dataset.account if self.dataset else None)
         coming = ""

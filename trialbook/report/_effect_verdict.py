@@ -182,8 +182,9 @@ class EffectVerdict(EffectInputs):
             return f"{rule} would not be met with any weight on {self.borrowed_from}.", None
         if least:
             # Rounded up, so that the weight that is printed does meet the rule.
+            verb = "is met" if self.weight >= least else "would be met only"
             return (
-                f"{rule} is met with a weight of {np.ceil(1000 * least) / 10:g}% or more on {self.borrowed_from}.",
+                f"{rule} {verb} with a weight of {np.ceil(1000 * least) / 10:g}% or more on {self.borrowed_from}.",
                 least,
             )
         text = f"{rule} is met even with no weight on {self.borrowed_from}"

@@ -81,6 +81,7 @@ class EvidenceReport(SimulatedReport):
             elif measure == "hazard ratio":
                 names = {"": "Cox's"}
             level = 1 - 2 * design.alpha
+            method += " A trial whose data give no estimate is left out."
         if self.truth.get("effect_steps"):
             method += " An effect that changes with time has no one true hazard ratio, so only the null has figures."
         self.estimates = Estimates(

@@ -10,7 +10,13 @@ from helpers import checks as check
 from helpers.monitoring import enthusiastic_prior, skeptical_prior
 from trialbook.report import _monitoring_briefing as words
 from trialbook.report._arms import Arms
-from trialbook.report._committee import Briefing, aim_in_words, off_plan, risk_of_borrowing
+from trialbook.report._committee import (
+    Briefing,
+    aim_in_words,
+    off_plan,
+    risk_of_borrowing,
+    risk_under_drift,
+)
 from trialbook.report._designs import overrun, show_looks, stopping_look
 from trialbook.report._figures import COLOURS, figure, subplots
 from trialbook.report._gauges import beside
@@ -196,7 +202,10 @@ class MonitoringReport(MonitoringEvidence):
     ) -> list[float]:
         return self.design.ordinary_power(control_rate, effects, level)
 
-    def summary(self, aim: str, truths: Sequence[str], *more: str) -> None:
+    def summary(
+        self, aim: str, truths: Sequence[str], *more: str, nulls: pd.DataFrame | None = None
+    ) -> None:
+        """`nulls` are the operating characteristics under the null, at several control rates."""
         design = self.design
         judge = "the skeptic"
         if design.fixed_weight is not None:
@@ -208,6 +217,12 @@ class MonitoringReport(MonitoringEvidence):
             judge = f"a mixture of the two, in which the skeptic has a prior weight of at least {least:g}"
         if self.borrows:
             self._risk = risk_of_borrowing(self.under_null, self.at_null.p_success)
+            if nulls is not None:
+                self._risk += risk_under_drift(
+                    "rate", nulls["control_rate"].tolist(), nulls["p_success"].max()
+                )
+            elif self.has_control:
+                self._risk += " With another true rate on control, it may be higher."
         if design.target < design.null:
             aim += " A lower rate is better, so a “response” here is the outcome to be avoided."
         self.open_summary()
