@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from helpers._jit import compiled
+from helpers._jit import compiled, inner, uncounted
 from helpers.goldilocks._log_rank import is_treated, log_rank_side
-from helpers.goldilocks._one_ratio import NO_ENVELOPE, draw_scales, envelope
+from helpers.goldilocks._one_ratio import Envelope, draw_scales, envelope
 from helpers.goldilocks._ratio_tests import CONTROL, RATE, SHAPE, TREATED
 from helpers.goldilocks._settling import ABOVE, BELOW
 from helpers.goldilocks._survival_tests import Model, statistic, update
@@ -23,6 +23,34 @@ class Interim(NamedTuple):
     at_risk: np.ndarray
     to_enrol: tuple[int, int]  # by arm: none for Pₙ, and the rest of the trial for Pₘₐₓ
     accrual_rate: float
+
+
+@inner
+def _envelope_if_needed(
+    posterior: np.ndarray, model: Model, ratio_sd: float | None
+) -> Envelope | None:
+    if ratio_sd is None:  # Numba then drops the other branch, so the usual model compiles alone
+        return None
+    else:
+        return envelope(posterior, model)
+
+
+@uncounted
+def _draw_hazards(
+    rng: np.random.Generator,
+    posterior: np.ndarray,
+    model: Model,
+    bound: Envelope | None,
+    scales: np.ndarray,
+) -> None:
+    """One draw of 1 / hazard, into `scales` [arm, interval]. Only one hazard ratio has a `bound`."""
+    if bound is None:
+        for arm in range(2):
+            for k in range(scales.shape[1]):
+                gamma = max(rng.standard_gamma(posterior[arm, k, SHAPE]), 1e-200)
+                scales[arm, k] = posterior[arm, k, RATE] / gamma
+    else:
+        draw_scales(rng, posterior, model, bound, scales)
 
 
 @compiled
@@ -72,20 +100,13 @@ def impute(
         arms[n_at_risk + j] = treated_after - treated_before
 
     posterior = update(data.times, data.codes, model.starts, model.priors)
-    bound = envelope(posterior, model) if model.ratio_sd else NO_ENVELOPE
+    bound = _envelope_if_needed(posterior, model, model.ratio_sd)
     scales = np.empty((2, posterior.shape[1]))  # 1 / hazard, by arm and interval
     close = np.empty(n_open)  # each one's time since entry when follow-up closes
     results = np.empty(settle.shape[1] - 1)
     above_low = above_high = 0
     for m in range(results.size):
-        if model.ratio_sd:
-            draw_scales(rng, posterior, model, bound, scales)
-        else:
-            for arm in range(2):
-                for k in range(scales.shape[1]):
-                    gamma = max(rng.standard_gamma(posterior[arm, k, SHAPE]), 1e-200)
-                    scales[arm, k] = posterior[arm, k, RATE] / gamma
-
+        _draw_hazards(rng, posterior, model, bound, scales)
         luck = rng.standard_exponential(future + n_open)  # the gaps, then the allowances
         left = model.follow_up  # the last patient has this much, and each earlier one a gap more
         for j in range(future):
@@ -139,7 +160,7 @@ def first_unseen_interval(
     longest = np.zeros(2)
     reach = np.zeros(2)
     for i in range(times.size):
-        arm = CONTROL if model.ratio_sd else is_treated(codes[i])
+        arm = is_treated(codes[i]) if model.ratio_sd is None else CONTROL
         longest[arm] = max(longest[arm], times[i])
         if at_risk[i]:
             reach[arm] = max(reach[arm], times[i] + model.follow_up)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from helpers._jit import compiled, inner
+from helpers._jit import inner
 
 CONTROL_CENSORED, TREATED_CENSORED, CONTROL_EVENT, TREATED_EVENT = range(4)
 _CODE_BITS = 2
@@ -44,7 +44,7 @@ def _typical_time(times: np.ndarray) -> float:
     return typical
 
 
-@compiled
+@inner
 def sorted_keys(times: np.ndarray, codes: np.ndarray, work: np.ndarray) -> np.ndarray:
     """A *key* for each patient, in order of time. `is_treated` and `is_event` read a key as a code.
 
@@ -93,7 +93,7 @@ def sorted_keys(times: np.ndarray, codes: np.ndarray, work: np.ndarray) -> np.nd
     return keys
 
 
-@compiled
+@inner
 def log_rank(keys: np.ndarray) -> float:
     """(O − E) / √V for the treated arm, from `sorted_keys`. It is NaN if V is 0.
 

@@ -32,9 +32,6 @@ class Envelope(NamedTuple):
     fall_above: float
 
 
-NO_ENVELOPE = Envelope(*[0.0] * 6)
-
-
 @inner
 def _log_density(log_ratio: float, posterior: np.ndarray, model: Model) -> float:
     total = -0.5 * (log_ratio / model.ratio_sd) ** 2

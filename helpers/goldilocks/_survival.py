@@ -190,7 +190,7 @@ class SurvivalDesign(GoldilocksDesign):
             priors=self._priors("prior"),
             final_priors=self._priors("final_prior" if self.final_prior else "prior"),
             follow_up=self.follow_up,
-            ratio_sd=_LOG_RATIO_SD if self.proportional_hazards else 0.0,
+            ratio_sd=_LOG_RATIO_SD if self.proportional_hazards else None,
         )
 
     def prior_evidence(self) -> PriorEvidence | None:

@@ -4,7 +4,7 @@ Data are times and codes, as `_log_rank` describes them.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,10 +24,10 @@ class Model(NamedTuple):
     priors: np.ndarray  # for prediction, as [arm, interval, (shape, rate)]
     final_priors: np.ndarray  # for the posterior test, likewise
     follow_up: float
-    ratio_sd: float = 0.0  # of the prior on one log hazard ratio; 0 if each arm has a gamma prior
+    ratio_sd: Any = None  # of the prior on one log hazard ratio; None if each arm has a gamma prior
 
 
-@compiled
+@inner
 def update(
     times: np.ndarray, codes: np.ndarray, starts: np.ndarray, priors: np.ndarray
 ) -> np.ndarray:
@@ -48,7 +48,9 @@ def update(
 
 
 @inner
-def _posterior_test(times: np.ndarray, codes: np.ndarray, model: Model) -> float:
+def _posterior_test(
+    times: np.ndarray, codes: np.ndarray, model: Model, ratio_sd: float | None
+) -> float:
     """With a `ratio_sd`, only the control arm has a gamma prior, and the log ratio has the normal one.
 
     That is the model of `_one_ratio`, which makes the predictions.
@@ -60,8 +62,8 @@ def _posterior_test(times: np.ndarray, codes: np.ndarray, model: Model) -> float
         return np.nan
     priors = model.final_priors.copy()
     precision = 0.0
-    if model.ratio_sd:
-        precision = 1 / model.ratio_sd**2
+    if ratio_sd is not None:
+        precision = 1 / ratio_sd**2
         for k in range(priors.shape[1]):
             priors[TREATED, k, SHAPE] = priors[TREATED, k, RATE] = 0.0
     return posterior_log_odds(update(times, codes, model.starts, priors), precision, model.null)
@@ -76,7 +78,7 @@ def _chosen_test(
     elif test == _COX:
         return cox_z(sorted_keys(times, codes, work), model.null)
     else:
-        return _posterior_test(times, codes, model)
+        return _posterior_test(times, codes, model, model.ratio_sd)
 
 
 @compiled
