@@ -29,7 +29,9 @@ def _draws(seeds: tuple, trials: tuple[int, int], max_n: int, allocation: Sequen
     streams = _streams(seeds)
     shape = (trials[0], max_n)
     arrivals = streams[0].standard_exponential(shape).cumsum(axis=1)
-    treated = patients.assign(streams[1], trials[1], max_n, allocation)[: trials[0]]
+    # Short last blocks of an allocation are drawn after all the full ones, so they need every trial's.
+    drawn = trials[1] if max_n % sum(allocation) else trials[0]
+    treated = patients.assign(streams[1], drawn, max_n, allocation)[: trials[0]]
     return arrivals, treated, streams[2].random(shape)
 
 
