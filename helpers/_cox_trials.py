@@ -12,7 +12,7 @@ _NEWTON_STEPS = 60
 
 
 class Cohort(NamedTuple):
-    """Patients in order of entry. `treated` may be one row, for every trial."""
+    """Patients in order of entry. `treated` is the same in every trial."""
 
     entry: np.ndarray
     treated: np.ndarray

@@ -60,7 +60,7 @@ class _Arm(NamedTuple):
     future: int  # patients still to enrol
 
 
-@uncounted  # which makes a simulation about 1.2 times as fast
+@uncounted  # which makes the imputations about 1.15 times as fast
 def _draw_events(
     rng: np.random.Generator, arm: _Arm, ends: np.ndarray, work: np.ndarray, found: np.ndarray
 ) -> None:

@@ -65,9 +65,8 @@ class Sheet:
         assert description is not None
         self.inputs: dict[str, Input] = description.inputs
         self.time_unit = description.time_unit
-        self._made_under: dict[
-            str, tuple[Any, dict[str, Any]]
-        ] = {}  # an entry, and all values then
+        # By input: its entry, and all the values when that was made.
+        self._made_under: dict[str, tuple[Any, dict[str, Any]]] = {}
 
     def options_of(self, file: str) -> str:
         own = f"{file.removesuffix('_file')}_options"

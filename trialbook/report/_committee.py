@@ -151,9 +151,8 @@ def _effects(analysis: Any, briefing: Briefing) -> list[str]:
         )
     if analysis.decision == "efficacy" and briefing.stage.startswith("Interim"):
         text += " The data of a trial that stops early on a good run tend to flatter the treatment."
-        if briefing.stage.startswith("Interim look 1 ") and effects[-1].method.startswith(
-            "adjusted"
-        ):
+        is_first_look = briefing.stage.startswith("Interim look 1 ")
+        if is_first_look and effects[-1].method.startswith("adjusted"):
             text += " At a first look, allowing for the stopping rules does not correct that."
     return [_ESTIMATES, "\n".join(lines), text]
 
@@ -205,5 +204,5 @@ def _show_lost(briefing: Briefing, arms: Arms, question: Question) -> None:
         except check.InputError:
             say(
                 "The protocol has no rule for the larger analysis that they would make, so other outcomes were not "
-                "tried. **The result above holds only if they were like the patients who were seen.**"
+                "tried. **The result above takes them to be like the patients who were seen.**"
             )

@@ -253,7 +253,8 @@ class ControlInputs(MixtureReport):
                 f" The controls take the weight on {self.borrowed_from} from {self.weight:g} to "
                 f"{analysis.weights[0]:.2f}."
             )
-        if has_controls and self._is_held_in_conflict(analysis):
+        self._has_conflict = has_controls and self._is_held_in_conflict(analysis)
+        if self._has_conflict:
             fit = (
                 ", where the beta mixture may not follow the exact prediction"
                 if self.prediction
@@ -356,7 +357,7 @@ class ControlInputs(MixtureReport):
             remarks.append(
                 f"{expected} That prediction has the whole weight, whatever this trial's controls show."
             )
-        if design.n_control and self._is_held_in_conflict(found):
+        if self._has_conflict:
             remarks.append(
                 "**This trial's controls are far from that prediction, yet it still counts heavily. Read each "
                 "arm's own result before trusting the probability.**"

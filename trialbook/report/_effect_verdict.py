@@ -181,8 +181,8 @@ class EffectVerdict(EffectInputs):
         except check.UnreachableTargetError:
             return f"{rule} would not be met with any weight on {self.borrowed_from}.", None
         if least:
-            # Rounded up, so that the weight that is printed does meet the rule.
             verb = "is met" if self.weight >= least else "would be met only"
+            # Rounded up, so that the weight that is printed does meet the rule.
             return (
                 f"{rule} {verb} with a weight of {np.ceil(1000 * least) / 10:g}% or more on {self.borrowed_from}.",
                 least,

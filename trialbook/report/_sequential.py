@@ -292,12 +292,15 @@ class SequentialReport(Report):
         look = self._look
         sizes = self._sizes
         last = len(design.looks) + 1
-        if look < last and design.estimate(**arms, look=look).evidence.size >= design.max_n:
+        other = design.estimate(**arms, look=look)
+        if look < last and other.evidence.size >= design.max_n:
             # They fill the trial, so this is its final analysis, and the looks from here are not taken.
             planned = [round(share * design.max_n) for share in design.looks[: look - 1]]
             earlier = [*(sizes["earlier_sizes"] or planned), *[None] * (last - look)]
-            look, sizes = last, sizes | {"earlier_sizes": earlier}
-        decision = design.analyse(design.estimate(**arms, look=look), look, **sizes).decision
+            look = last
+            sizes = sizes | {"earlier_sizes": earlier}
+            other = design.estimate(**arms, look=last)
+        decision = design.analyse(other, look, **sizes).decision
         return decision != "harm" if self.analysis.decision == "harm" else decision in WINS
 
     def _next(self, reached: int, arms: Arms | None) -> str:
